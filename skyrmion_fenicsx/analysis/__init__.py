@@ -1,0 +1,1 @@
+"""What a state is: its charge, radius, texture, stability and spin waves."""

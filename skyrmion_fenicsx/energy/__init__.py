@@ -1,0 +1,1 @@
+"""The terms of the energy, and their assembly into one quadratic function."""

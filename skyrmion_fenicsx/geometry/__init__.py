@@ -1,0 +1,1 @@
+"""Shapes, and the meshes made from them."""

@@ -1,0 +1,1 @@
+"""Files of results: saved states, OVF, tables and pictures."""

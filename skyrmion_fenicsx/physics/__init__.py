@@ -1,0 +1,1 @@
+"""Materials, units and the dimensionless parameters. No finite elements."""

@@ -1,0 +1,1 @@
+"""Whole calculations: one minimisation, adaptation to an accuracy, sweeps."""
