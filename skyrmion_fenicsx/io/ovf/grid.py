@@ -1,0 +1,21 @@
+"""Vectors on a grid of equal cells."""
+
+from dataclasses import dataclass
+
+from skyrmion_fenicsx.arrays import Floats
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Vectors at cell centres. A zero vector marks a cell outside the sample."""
+
+    values: Floats
+    """Of shape (nz, ny, nx, 3)."""
+
+    cell_size: Triple | None
+    """(dx, dy, dz) in metres, or None where the length unit is unknown."""
+
+    origin: Triple = (0.0, 0.0, 0.0)
+    """The low corner in metres, or zeros where it is unknown."""

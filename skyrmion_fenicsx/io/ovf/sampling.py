@@ -1,0 +1,100 @@
+"""The direction of a grid's magnetisation at any point of the plane."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skyrmion_fenicsx.arrays import Floats, Mask, normalised, row_norm
+from skyrmion_fenicsx.errors import InputError
+from skyrmion_fenicsx.io.ovf.grid import Grid
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+# A sum of unit vectors shorter than this points wherever single precision rounded it.
+_CANCELLED = 1e-6
+# In cells. Points on the grid's edge count as inside, whichever way they were rounded.
+_EDGE_TOLERANCE = 1e-3
+
+
+class DirectionSampler:
+    """Maps (n, 2) points, in metres from the grid's centre, to (n, 3) unit vectors.
+
+    `cell_size` (dx, dy) overrides the grid's own.
+    """
+
+    def __init__(self, grid: Grid, cell_size: tuple[float, float] | None = None) -> None:
+        size = grid.cell_size if cell_size is None else cell_size
+        if size is None:
+            raise InputError("the grid has no length unit. Give its cell size.")
+        if not all(0 < step < np.inf for step in size[:2]):
+            raise InputError(f"the cell size is {size}. Give positive lengths.")
+        plane = _layer_average(grid.values)
+        self._occupied: Mask = np.asarray(plane.any(axis=-1))
+        if not self._occupied.any():
+            raise InputError("every vector is zero. Give a state that has a magnetisation.")
+        self._step = np.array(size[:2], float)
+        self._cell_shape = self._step / self._step.max()
+        self._last_cell = np.array(plane.shape[1::-1]) - 1
+        self._plane = self._with_zero_cells_filled(plane)
+
+    def __call__(self, points: Floats) -> Floats:
+        if not np.isfinite(points).all():
+            raise InputError("a point is not finite. Give positions in metres.")
+        index = points / self._step + self._last_cell / 2
+        vectors = self._bilinear(np.clip(index, 0, self._last_cell))
+        reach = 0.5 + _EDGE_TOLERANCE
+        beyond = ((index < -reach) | (index > self._last_cell + reach)).any(axis=1)
+        if beyond.any():
+            tree, rim_vectors = self._rim
+            vectors[beyond] = rim_vectors[tree.query(index[beyond] * self._cell_shape)[1]]
+        return normalised(vectors)
+
+    def _bilinear(self, index: Floats) -> Floats:
+        low = index.astype(np.intp)
+        (x0, y0), (x1, y1) = low.T, np.minimum(low + 1, self._last_cell).T
+        right, up = (index - low).T[..., None]
+        below = (1 - right) * self._plane[y0, x0] + right * self._plane[y0, x1]
+        above = (1 - right) * self._plane[y1, x0] + right * self._plane[y1, x1]
+        vectors = (1 - up) * below + up * above
+        cancelled = row_norm(vectors) < _CANCELLED
+        x, y = np.rint(index[cancelled]).astype(np.intp).T
+        vectors[cancelled] = self._plane[y, x]
+        return vectors
+
+    def _with_zero_cells_filled(self, plane: Floats) -> Floats:
+        if self._occupied.all():
+            return plane
+        from scipy.ndimage import distance_transform_edt
+
+        y, x = distance_transform_edt(
+            ~self._occupied, self._cell_shape[::-1], return_distances=False, return_indices=True
+        )
+        return plane[y, x]
+
+    @cached_property
+    def _rim(self) -> tuple["KDTree", Floats]:
+        """The sample's outermost cells: only they can be nearest to a point beyond the grid."""
+        from scipy.ndimage import binary_erosion
+        from scipy.spatial import KDTree
+
+        y, x = np.nonzero(self._occupied & ~binary_erosion(self._occupied))
+        return KDTree(np.column_stack([x, y]) * self._cell_shape), self._plane[y, x]
+
+
+def _layer_average(values: Floats) -> Floats:
+    """The mean direction of each column of cells, or its lowest one where the layers cancel."""
+    total, lowest = np.zeros((2, *values.shape[1:]))
+    for layer in values[::-1]:
+        unit = _unit_or_zero(layer)
+        total += unit
+        np.copyto(lowest, unit, where=unit.any(axis=-1, keepdims=True))
+    return _unit_or_zero(np.where(row_norm(total)[..., None] < _CANCELLED, lowest, total))
+
+
+def _unit_or_zero(vectors: Floats) -> Floats:
+    # Scaling first keeps the squares from overflowing or vanishing.
+    largest = np.abs(vectors).max(axis=-1, keepdims=True)
+    scaled = vectors / np.where(largest > 0, largest, 1)
+    return scaled / np.maximum(row_norm(scaled), 1)[..., None]
