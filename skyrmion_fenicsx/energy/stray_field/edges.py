@@ -1,0 +1,55 @@
+"""The edges that carry line charge: the rims, and where the saturation jumps."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...arrays import Floats, Indices, cross_2d
+from .cells import Cells
+
+# Start, end and middle of each side, counter-clockwise round the reference triangle.
+_SIDES = np.array([[1, 2, 3], [2, 0, 4], [0, 1, 5]])
+
+
+@dataclass(frozen=True)
+class Edges:
+    points: Floats  # (edges, 3, 2): start, end, middle
+    nodes: Indices  # (edges, 2 or 3) in the same order, numbered globally
+    jump: Floats  # the saturation on the left less that on the right
+
+
+def charged_sides(cells: Cells, global_nodes: Indices) -> Edges:
+    """The charged edges of one rank's cells, as if there were no others."""
+    corners = cells.points[:, :3]
+    turn = np.sign(cross_2d(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    nodes = global_nodes[cells.nodes[:, _SIDES[:, : cells.degree + 1]]]
+    nodes = nodes.reshape(-1, cells.degree + 1)
+    kept, jump = _net_jumps(nodes, np.repeat(turn * cells.saturation, 3))
+
+    cell, side = np.divmod(kept, 3)
+    if cells.points.shape[1] == 6:
+        points = cells.points[cell[:, None], _SIDES[side]]
+    else:
+        ends = cells.points[cell[:, None], _SIDES[side, :2]]
+        points = np.concatenate([ends, ends.mean(axis=1, keepdims=True)], axis=1)
+    return Edges(points, nodes[kept], jump)
+
+
+def joined(comm: MPI.Comm, own: Edges) -> Edges:
+    """All ranks' edges on every rank. Those that only part one rank from another cancel."""
+    gathered = comm.allgather((own.points, own.nodes, own.jump))
+    points, nodes, jump = (np.concatenate(arrays) for arrays in zip(*gathered, strict=True))
+    kept, jump = _net_jumps(nodes, jump)
+    return Edges(points[kept], nodes[kept], jump)
+
+
+def _net_jumps(nodes: Indices, jump: Floats) -> tuple[Indices, Floats]:
+    """One listing of each edge whose listings do not cancel, and their sum in its direction."""
+    start, end = nodes[:, :2].astype(np.int64).T
+    keys = np.minimum(start, end) * (nodes.max(initial=0) + 1) + np.maximum(start, end)
+    _, first, edge = np.unique(keys, return_index=True, return_inverse=True)
+    direction = np.sign(end - start)
+    net = np.bincount(edge, direction * jump, len(first)) * direction[first]
+    return first[net != 0], net[net != 0]
