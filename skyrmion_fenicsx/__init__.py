@@ -1,3 +1,72 @@
-"""Equilibrium states of chiral magnetic films."""
+"""Equilibrium states of chiral magnetic films.
+
+The names in `__all__` are the public interface; the subpackages are private. They load on first
+use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import initial
+    from .case.sweeps import Sweep, sweep
+    from .errors import InputError, SolverError
+    from .geometry.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
+    from .physics.material import Material, Model
+    from .studies.film import Film
+    from .studies.minimize import minimize, tangent_plane_step
+    from .studies.parts import Pin, Region
+    from .studies.result import Result
+    from .studies.state import State, load
+
+__all__ = [
+    "Disk",
+    "Ellipse",
+    "Film",
+    "InputError",
+    "Material",
+    "MeshFile",
+    "Model",
+    "Pin",
+    "Polygon",
+    "Rectangle",
+    "Region",
+    "Result",
+    "Ring",
+    "SolverError",
+    "State",
+    "Sweep",
+    "initial",
+    "load",
+    "minimize",
+    "sweep",
+    "tangent_plane_step",
+]
+
+_HOMES = {
+    "case.sweeps": ("Sweep", "sweep"),
+    "errors": ("InputError", "SolverError"),
+    "geometry.shapes": ("Disk", "Ellipse", "MeshFile", "Polygon", "Rectangle", "Ring"),
+    "physics.material": ("Material", "Model"),
+    "studies.film": ("Film",),
+    "studies.minimize": ("minimize", "tangent_plane_step"),
+    "studies.parts": ("Pin", "Region"),
+    "studies.result": ("Result",),
+    "studies.state": ("State", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "initial":
+        return import_module(".initial", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            import_module("mpi4py.MPI")  # before anything that links to MPI
+            return getattr(import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

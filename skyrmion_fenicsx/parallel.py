@@ -50,6 +50,12 @@ def largest(comm: MPI.Comm, values: ArrayLike, default: float = 0.0) -> float:
     return float(_reduced(comm, [np.max(values, initial=default)], MPI.MAX)[0])
 
 
+def bounds(comm: MPI.Comm, points: Floats) -> Floats:
+    """The lowest and the highest corner of the box around all ranks' points."""
+    extremes = [[np.max(sign * x, initial=-np.inf) for x in points.T] for sign in (-1, 1)]
+    return _reduced(comm, extremes, MPI.MAX) * [[-1], [1]]
+
+
 def dot(comm: MPI.Comm, a: Floats, b: Floats) -> float:
     return total(comm, np.vdot(a, b))
 

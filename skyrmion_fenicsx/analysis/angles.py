@@ -1,0 +1,27 @@
+"""The paper's angle condition, under which the projection never raises the energy for κ = 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import parallel
+from ..solvers.blocks import BlockMatrix
+
+
+@dataclass(frozen=True)
+class AngleCondition:
+    """cot α₁ + cot α₂ ≥ 0 on inner edges, and cot α ≥ 0 on the boundary."""
+
+    holds: bool
+    violations: int
+    edges: int
+
+
+def angle_condition(stiffness: BlockMatrix) -> AngleCondition:
+    """From a first-order stiffness matrix, whose entry for an edge is −½(cot α₁ + cot α₂)."""
+    _, columns, values = stiffness.petsc.getValuesCSR()
+    # The diagonal is positive too, and each edge is met from both its ends.
+    counts = np.array([np.count_nonzero(values > 1e-10), len(columns)]) - stiffness.owned
+    counts = parallel.totals(stiffness.comm, counts)
+    violations, edges = (int(count) // 2 for count in counts)
+    return AngleCondition(violations == 0, violations, edges)

@@ -1,0 +1,66 @@
+"""The topological charge, and its jumps while a state relaxes."""
+
+import math
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Floats, Indices, row_dot
+from ..geometry.reference import QUARTERS
+from ..geometry.space import Space
+
+# The sides of a six-node cell as (start, middle, end), in the cell's own sense of turning.
+_BENT_SIDES = np.array([[0, 5, 1], [1, 3, 2], [2, 4, 0]])
+
+
+def cell_charges(space: Space, m: Floats, is_quadratic: bool = True) -> Floats:
+    """Each cell's charge by the rule of Berg and Lüscher. `m` includes the ghosts."""
+    if space.order == 1:
+        angles = _solid_angles(m, space.cells)
+    else:
+        angles = _solid_angles(m, space.cells[:, QUARTERS]).sum(axis=1)
+        if is_quadratic:
+            # A parabola encloses a third more than the triangle through its middle.
+            angles += _solid_angles(m, space.cells[:, _BENT_SIDES]).sum(axis=1) / 3
+    return np.sign(space.signed_areas) * angles / (4 * math.pi)
+
+
+def largest_turn(space: Space, m: Floats) -> float:
+    """The largest angle between neighbouring nodes, in degrees. `m` includes the ghosts."""
+    a, b, c = (m[corner] for corner in space.triangles.T)
+    closest = np.minimum(np.minimum(row_dot(a, b), row_dot(b, c)), row_dot(c, a))
+    return math.degrees(math.acos(max(-1.0, -parallel.largest(space.comm, -closest, -1.0))))
+
+
+class ChargeWatch:
+    """Counts the charge that vanishes inside the film, which only a mesh allows.
+
+    In the continuum the charge changes by what the rim sweeps out on the sphere, and no more.
+    """
+
+    def __init__(self, space: Space, u: Floats) -> None:
+        self._space = space
+        self._first = self._last = space.ghosted(u)
+        self._swept = 0.0
+
+    def follow(self, u: Floats) -> None:
+        m = self._space.ghosted(u)
+        (a, b), (new_a, new_b) = self._last[self._space.rim.T], m[self._space.rim.T]
+        self._swept += (_solid_angle(a, new_a, new_b) + _solid_angle(a, new_b, b)).sum()
+        self._last = m
+
+    def jump(self) -> int:
+        first, last = (
+            cell_charges(self._space, m, is_quadratic=False).sum() for m in (self._first, self._last)
+        )
+        return round(parallel.total(self._space.comm, last - first - self._swept / (4 * math.pi)))
+
+
+def _solid_angles(m: Floats, triangles: Indices) -> Floats:
+    return _solid_angle(*(m.take(triangles[..., corner], axis=0) for corner in range(3)))
+
+
+def _solid_angle(a: Floats, b: Floats, c: Floats) -> Floats:
+    (ax, ay, az), (bx, by, bz), (cx, cy, cz) = a.T, b.T, c.T
+    volume = ax * (by * cz - bz * cy) + ay * (bz * cx - bx * cz) + az * (bx * cy - by * cx)
+    return 2 * np.arctan2(volume.T, 1 + row_dot(a, b + c) + row_dot(b, c))

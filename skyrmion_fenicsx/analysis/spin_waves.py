@@ -1,0 +1,95 @@
+"""Small precessions about a minimum: Hx = iωGx."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .. import parallel
+from ..arrays import Floats
+from ..energy.assembly import FilmEnergy
+from ..errors import InputError, SolverError
+from ..solvers.frames import TangentSpace
+from ..solvers.quadratic import Point
+from .stability import hessian_product
+
+
+def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float, Floats, Floats]]:
+    """The lowest modes: each ω, in units of γμ₀Ms, with the real and imaginary parts of x."""
+    from slepc4py import SLEPc
+
+    quadratic = energy.quadratic
+    tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
+    unknowns = quadratic.comm.allreduce(tangents.size)
+    if 2 * count + 8 > unknowns // 2:
+        raise InputError(f"this mesh is too coarse for {count} modes.", "output.modes")
+    gyroscopic = tangents.assemble(energy.gyroscopic(point.u))
+    # The eigenvalues of (H + σG)⁻¹G are 1/(σ + iω), and the real σ keeps flat directions regular.
+    shift = 1e-3 * energy.curvature
+    operator = _ShiftInverted(energy, point, tangents, gyroscopic, shift)
+    matrix = PETSc.Mat().createPython(gyroscopic.getSizes(), operator, comm=quadratic.comm).setUp()
+
+    solver = SLEPc.EPS().create(quadratic.comm)
+    solver.setOptionsPrefix("spin_waves_")
+    solver.setOperators(matrix)
+    solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    # A few more than asked, since Krylov methods find the second of two equal values late.
+    solver.setDimensions(2 * count + 4)
+    solver.setTolerances(1e-9, max_it=500)
+    solver.setFromOptions()
+    solver.solve()
+
+    found = []
+    real, imaginary = tangents.vector(), tangents.vector()
+    for index in range(solver.getConverged()):
+        value = 1 / complex(solver.getEigenpair(index, real, imaginary)) - shift
+        # Modes come in pairs ±iω. A flat direction may give a small real pair instead.
+        if value.imag > 0 or (value.imag == 0 and value.real >= 0):
+            found.append((value.imag, tangents.expand(real.array_r), tangents.expand(imaginary.array_r)))
+    solver.destroy()
+    if len(found) < count:
+        raise SolverError(f"only {len(found)} of {count} spin-wave modes converged.")
+    return [_normalised(energy, *mode) for mode in sorted(found, key=lambda mode: mode[0])[:count]]
+
+
+class _ShiftInverted:
+    """(H + σG)⁻¹G: by factoring its sparse part, and iterating on any full stray field."""
+
+    def __init__(
+        self, energy: FilmEnergy, point: Point, tangents: TangentSpace, gyroscopic: Any, shift: float
+    ) -> None:
+        quadratic = energy.quadratic
+        self._gyroscopic = gyroscopic
+        multipliers = -point.multiplier[tangents.free, None, None] * np.eye(2)
+        sparse = tangents.assemble(quadratic.matrix, multipliers).convert("aij")
+        sparse.axpy(shift, gyroscopic.convert("aij", PETSc.Mat()))
+        self._right = sparse.createVecLeft()
+        self._ksp = PETSc.KSP().create(quadratic.comm)
+        self._ksp.setType("preonly")
+        self._ksp.setOperators(sparse)
+        if quadratic.correction is not None:
+            moment = energy.gyroscopic(point.u)
+            whole = tangents.shell(lambda v: hessian_product(energy, point, v) + shift * (moment @ v))
+            self._ksp.setType("gmres")
+            self._ksp.setGMRESRestart(100)
+            self._ksp.setTolerances(rtol=1e-10, max_it=1000)
+            self._ksp.setOperators(whole, sparse)
+        self._ksp.pc.setType("lu")
+        if PETSc.Sys.hasExternalPackage("mumps"):
+            self._ksp.pc.setFactorSolverType("mumps")
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self._gyroscopic.mult(x, self._right)
+        self._ksp.solve(self._right, y)
+        if self._ksp.getConvergedReason() < 0:
+            raise SolverError("a linear solve for the spin waves failed.")
+
+
+def _normalised(
+    energy: FilmEnergy, frequency: float, real: Floats, imaginary: Floats
+) -> tuple[float, Floats, Floats]:
+    """At most of unit size, and with the phase at which the z component is most nearly real."""
+    comm, mode = energy.space.comm, real + 1j * imaginary
+    square = complex(comm.allreduce(np.sum(mode[:, 2] ** 2)))
+    mode *= np.exp(-0.5j * np.angle(square)) / parallel.largest(comm, np.linalg.norm(mode, axis=1))
+    return frequency, mode.real.copy(), mode.imag.copy()

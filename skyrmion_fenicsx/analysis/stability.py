@@ -1,0 +1,110 @@
+"""Whether a critical point is a minimum: the lowest eigenvalue of the Hessian."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Floats
+from ..energy.assembly import FilmEnergy
+from ..errors import SolverError
+from ..noise import random_directions
+from ..solvers.frames import Sandwich, TangentSpace
+from ..solvers.quadratic import Point
+from .charge import largest_turn
+
+_RESIDUAL = 1e-3
+
+
+@dataclass(frozen=True)
+class Stability:
+    """`verdict` is "minimum", "saddle", or "degenerate" within `threshold` of zero."""
+
+    verdict: str
+    lowest_eigenvalue: float
+    threshold: float
+
+
+def hessian_product(energy: FilmEnergy, point: Point, v: Floats) -> Floats:
+    """(A + C − diag λ)v, whose tangent part is the Hessian's."""
+    quadratic = energy.quadratic
+    product = quadratic.matrix @ v - point.multiplier[:, None] * v
+    return product if quadratic.correction is None else product + quadratic.correction(v)
+
+
+def assess(energy: FilmEnergy, point: Point, guess: Floats | None) -> tuple[Stability, Floats]:
+    """The verdict, and the softest mode. `guess` is a field near that mode."""
+    space = energy.space
+    # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
+    turn = min(math.radians(largest_turn(space, space.ghosted(point.u))), 1.0)
+    threshold = energy.curvature * (1e-5 + 0.02 * turn**4)
+    eigenvalue, mode = softest_mode(energy, point, guess)
+    # Near zero, a mixture of a falling and a rising mode could pass the first test.
+    residual = max(abs(eigenvalue) / 2, 2 * threshold)
+    if eigenvalue >= -threshold and residual < _RESIDUAL * energy.curvature:
+        eigenvalue, mode = _lowest(energy, point, mode, residual)
+    verdict = "minimum" if eigenvalue > threshold else "saddle" if eigenvalue < -threshold else "degenerate"
+    return Stability(verdict, eigenvalue, threshold), mode
+
+
+def softest_mode(energy: FilmEnergy, point: Point, guess: Floats | None = None) -> tuple[float, Floats]:
+    """The lowest eigenvalue against the mass matrix, and its tangent field."""
+    return _lowest(energy, point, _first_guess(energy, point, guess), _RESIDUAL * energy.curvature)
+
+
+def _lowest(energy: FilmEnergy, point: Point, start: Floats, residual: float) -> tuple[float, Floats]:
+    from slepc4py import SLEPc
+
+    quadratic = energy.quadratic
+    tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
+    mass = None if energy.space.order == 1 else energy.mass()
+    # Scaled so that the mass is near the identity: then residuals mean the same on every mesh.
+    root = np.sqrt(quadratic.weights if mass is None else mass.petsc.getDiagonal().array)[:, None]
+    tangents.frames = tangents.frames / root[tangents.free, None]
+    hessian = tangents.shell(lambda v: hessian_product(energy, point, v))
+    dual = TangentSpace(quadratic.matrix, quadratic.pinned)
+    dual.frames = tangents.frames * root[tangents.free, None] ** 2
+
+    solver = SLEPc.EPS().create(quadratic.comm)
+    solver.setOptionsPrefix("stability_")
+    solver.setOperators(hessian, None if mass is None else tangents.shell(mass.__matmul__))
+    solver.setProblemType(SLEPc.EPS.ProblemType.HEP if mass is None else SLEPc.EPS.ProblemType.GHEP)
+    solver.setType(SLEPc.EPS.Type.LOBPCG)
+    solver.setLOBPCGBlockSize(1)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
+    solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+    solver.setTolerances(residual, max_it=3000)
+    _precondition(solver.getST(), hessian, Sandwich(dual, quadratic.precondition))
+    solver.setInitialSpace([dual.vector(start)])
+    solver.setFromOptions()
+    solver.solve()
+    if solver.getConverged() == 0:
+        raise SolverError("the lowest eigenvalue of the Hessian did not converge.")
+    mode = tangents.vector()
+    eigenvalue = float(solver.getEigenpair(0, mode).real)
+    ITS.append(solver.getIterationNumber())
+    solver.destroy()
+    return eigenvalue, tangents.expand(mode.array_r)
+
+ITS=[]
+def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
+    transform.setType("precond")
+    transform.setPreconditionerMat(matrix)
+    ksp = transform.getKSP()
+    ksp.setType(PETSc.KSP.Type.PREONLY)
+    ksp.pc.setType("python")
+    ksp.pc.setPythonContext(context)
+
+
+def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None) -> Floats:
+    """Smooth, with no symmetry to hide a mode, and largest where the multiplier softens the state."""
+    space, quadratic = energy.space, energy.quadratic
+    noise = random_directions(space.x[: space.owned], space.bounds, seed=0)
+    softening = point.multiplier.clip(min=0) + 1e-2 * energy.curvature * np.abs(quadratic.weights)
+    smooth = quadratic.precondition(softening[:, None] * (noise + np.array([0.3, 0.2, 0.4])))
+    if guess is None:
+        return smooth
+    sizes = [math.sqrt(space.comm.allreduce(np.vdot(v, v))) for v in (guess, smooth)]
+    return guess / sizes[0] + 0.05 * smooth / sizes[1]

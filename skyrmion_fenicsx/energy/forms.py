@@ -1,0 +1,101 @@
+"""UFL forms, compiled once for each element and then used on any mesh with any material."""
+
+import shutil
+import sysconfig
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ..arrays import Indices
+from ..errors import SolverError
+from ..geometry.space import Space, lagrange
+
+_CELLS = 1
+
+
+@dataclass
+class Symbols:
+    """What a form is written in. Its integrals cover whichever cells it is later bound to."""
+
+    domain: ufl.Mesh
+    order: int
+    names: dict[Any, str] = field(default_factory=dict)
+
+    @property
+    def dx(self) -> ufl.Measure:
+        return ufl.dx(_CELLS, domain=self.domain, degree=2 * self.order)
+
+    @property
+    def dx_local(self) -> ufl.Measure:
+        """For terms without derivatives: lumped at first order, as the paper's proofs need."""
+        if self.order == 2:
+            return self.dx
+        return ufl.dx(_CELLS, domain=self.domain, degree=1, scheme="vertex")
+
+    def arguments(self, shape: tuple[int, ...] = (3,)) -> tuple[Any, Any]:
+        space = ufl.FunctionSpace(self.domain, lagrange(self.order, shape))
+        return ufl.TrialFunction(space), ufl.TestFunction(space)
+
+    def constant(self, name: str, shape: tuple[int, ...] = ()) -> Any:
+        return self._named(ufl.Constant(self.domain, shape), name)
+
+    def vector_field(self, name: str) -> Any:
+        space = ufl.FunctionSpace(self.domain, lagrange(self.order, (3,)))
+        return self._named(ufl.Coefficient(space), name)
+
+    def _named(self, symbol: Any, name: str) -> Any:
+        self.names[symbol] = name
+        return symbol
+
+
+class Template:
+    """Decorates a function that writes a form in terms of `Symbols`."""
+
+    def __init__(self, write: Callable[[Symbols], ufl.Form]) -> None:
+        self._write = write
+        self._compiled: dict[tuple[int, ...], tuple[Any, dict[Any, str]]] = {}
+
+    def bind(self, space: Space, cells: Indices, **values: Any) -> fem.Form:
+        """The form over some cells, with a value for each of its named symbols."""
+        compiled, names = self._compile(space)
+        constants, coefficients = {}, {}
+        for symbol, name in names.items():
+            if isinstance(symbol, ufl.Constant):
+                constants[symbol] = fem.Constant(space.mesh, np.array(values[name], dtype=float))
+            else:
+                coefficients[symbol] = values[name]
+        spaces = [
+            space.vectors if argument.ufl_shape else space.scalars
+            for argument in compiled.ufl_form.arguments()
+        ]
+        domains = {fem.IntegralType.cell: [(_CELLS, cells.astype(np.int32, copy=False))]}
+        return fem.create_form(compiled, spaces, space.mesh, domains, coefficients, constants)
+
+    def _compile(self, space: Space) -> tuple[Any, dict[Any, str]]:
+        geometry = space.mesh.geometry
+        key = (space.order, geometry.cmaps[0].degree, geometry.dim)
+        # Compiling is collective, and after work on smaller communicators some ranks are ahead.
+        if space.comm.allreduce(key not in self._compiled):
+            symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order)
+            try:
+                compiled = fem.compile_form(
+                    space.comm,
+                    self._write(symbols),
+                    form_compiler_options={"scalar_type": np.float64},
+                    jit_options={"timeout": 60},
+                )
+            except Exception as error:
+                raise SolverError(f"a form could not be compiled. {_cure(error)}") from error
+            self._compiled[key] = compiled, symbols.names
+        return self._compiled[key]
+
+
+def _cure(error: Exception) -> str:
+    compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
+    if shutil.which(compiler) is None:
+        return f"FEniCSx needs the C compiler '{compiler}' (Debian and Ubuntu: apt install gcc)."
+    return str(error)

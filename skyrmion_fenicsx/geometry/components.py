@@ -1,0 +1,34 @@
+"""Connected sets of nodes, across all ranks."""
+
+import numpy as np
+
+from ..arrays import Indices
+from .space import Space
+
+
+def label_components(space: Space, colour: Indices) -> tuple[Indices, int]:
+    """Number the connected sets of nodes of equal `colour`, alike on all ranks.
+
+    `colour` and the labels include the ghosts. Also gives the number of sets.
+    """
+    triangles = space.triangles
+    start, end = triangles.ravel(), triangles[:, [1, 2, 0]].ravel()
+    joined = colour[start] == colour[end]
+    count, labels = _components(start[joined], end[joined], len(colour))
+    if space.comm.size == 1:
+        return labels, count
+    counts = space.comm.allgather(count)
+    labels = labels + sum(counts[: space.comm.rank])
+    at_owner = space.ghosted(labels[: space.owned].astype(float)).astype(np.int64)
+    links = np.unique(np.c_[labels, at_owner][space.owned :], axis=0)
+    start, end = np.concatenate(space.comm.allgather(links)).T
+    count, merged = _components(start, end, sum(counts))
+    return merged[labels], count
+
+
+def _components(start: Indices, end: Indices, size: int) -> tuple[int, Indices]:
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(start), dtype=bool), (start, end)), shape=(size, size))
+    count, labels = csgraph.connected_components(graph, directed=False)
+    return int(count), labels

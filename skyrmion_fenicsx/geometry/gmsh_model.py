@@ -1,0 +1,188 @@
+"""Running gmsh, and turning its current model into a triangulation."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import gmsh
+import numpy as np
+
+from ..arrays import Floats, Indices, cross_2d, row_norm
+from ..errors import InputError
+from .triangulation import ARC_SAMPLES, SIDES, Group, Triangulation, bulges_through
+
+Entities = Sequence[tuple[int, int]]
+
+
+@contextmanager
+def new_model(options: Mapping[str, float]) -> Iterator[None]:
+    """A quiet, empty model. One that the caller has open in gmsh is left as it was."""
+    was_running = gmsh.isInitialized()
+    if not was_running:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    current = gmsh.model.getCurrent()
+    options = {"General.Terminal": 0, "General.NumThreads": 1, **options}
+    before = {name: gmsh.option.getNumber(name) for name in options}
+    set_options(options)
+    gmsh.model.add("skyrmion_fenicsx")
+    try:
+        yield
+    except Exception as error:
+        if type(error) is Exception:  # the only type that gmsh raises
+            raise InputError(f"gmsh failed: {error}") from None
+        raise
+    finally:
+        if was_running:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(current)
+            set_options(before)
+        else:
+            gmsh.finalize()
+
+
+def set_options(options: Mapping[str, float]) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+
+
+def extract(unit: float, surfaces: Entities, groups: Mapping[Hashable, Entities]) -> Triangulation:
+    """The mesh of `surfaces`, scaled by `unit`, with unused nodes dropped."""
+    tags, flat, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    order = np.argsort(tags)
+    tags, xyz = tags[order].astype(np.int64), flat.reshape(-1, 3)[order]
+
+    def rows_of(node_tags: Indices) -> Indices:
+        return np.searchsorted(tags, node_tags)
+
+    pieces = {surface: _triangles(surface[1], tags, xyz) for surface in surfaces}
+    triangles = np.concatenate([cells for cells, _ in pieces.values()])
+    # MSH 2 repeats a cell for each physical group that holds it.
+    first, cell_of = _distinct(triangles)
+    used, cells = np.unique(triangles[first], return_inverse=True)
+    cells = cells.reshape(-1, 3)
+    point_of = np.full(len(tags), -1)
+    point_of[used] = np.arange(len(used))
+    _check_planar(xyz[used])
+    points = xyz[used, :2] * unit
+    _orient(points, cells)
+
+    mid_sides = np.concatenate([sides for _, sides in pieces.values()])
+    arcs, bulges = _curves(tags, xyz) if len(mid_sides) == 0 else _parabolas(mid_sides, xyz)
+    mesh = Triangulation(points, cells, point_of[arcs], bulges * unit, {})
+    if np.bincount(mesh.cell_edges.ravel()).max() > 2:
+        raise InputError("the cells overlap: an edge belongs to more than two of them.")
+
+    def are_edges(pairs: Indices) -> Indices:
+        return np.flatnonzero((pairs.min(axis=1) >= 0) & (mesh.find_edges(pairs) >= 0))
+
+    counts = [len(piece) for piece, _ in pieces.values()]
+    cells_of = dict(zip(pieces, np.split(cell_of, np.cumsum(counts)[:-1]), strict=True))
+
+    def group(entities: Entities) -> Group:
+        none = Group()
+        members = [none.cells, *(cells_of[entity] for entity in entities if entity in cells_of)]
+        corners = [[none.points[:, None]], [none.edges]]
+        for dim, tag in entities:
+            if dim < 2:
+                corners[dim] += [rows_of(nodes[:, : dim + 1]) for _, nodes in _elements(dim, tag)]
+        nodes, edges = (point_of[np.concatenate(found)] for found in corners)
+        return Group(np.unique(np.concatenate(members)), edges[are_edges(edges)], nodes[nodes >= 0])
+
+    kept = are_edges(mesh.arcs)
+    found = {name: group(entities) for name, entities in groups.items()}
+    return Triangulation(points, cells, mesh.arcs[kept], mesh.bulges[kept], found)
+
+
+def _elements(dim: int, tag: int) -> Iterator[tuple[tuple[int, int], Indices]]:
+    """Blocks of elements: their (corner count, order), and their rows of node tags."""
+    types, _, nodes = gmsh.model.mesh.getElements(dim, tag)
+    for element_type, node_tags in zip(types, nodes, strict=True):
+        _, _, order, count, _, corners = gmsh.model.mesh.getElementProperties(element_type)
+        yield (corners, order), node_tags.astype(np.int64).reshape(-1, count)
+
+
+def _triangles(surface: int, tags: Indices, xyz: Floats) -> tuple[Indices, Indices]:
+    """A surface's triangles, and the (start, end, middle) of its second-order edges."""
+    triangles, mid_sides = [np.zeros((0, 3), np.int64)], [np.zeros((0, 3), np.int64)]
+    for (corners, order), node_tags in _elements(2, surface):
+        if order > 2:
+            raise InputError(f"the cells have order {order}. Save the mesh with order 1 or 2.")
+        nodes = np.searchsorted(tags, node_tags)
+        triangles.append(nodes[:, :3] if corners == 3 else _split_quadrilaterals(nodes[:, :4], xyz))
+        if order == 2:
+            ring = nodes[:, :corners]
+            sides = [ring, np.roll(ring, -1, axis=1), nodes[:, corners : 2 * corners]]
+            mid_sides.append(np.stack(sides, axis=-1).reshape(-1, 3))
+    return np.concatenate(triangles), np.concatenate(mid_sides)
+
+
+def _split_quadrilaterals(quadrilaterals: Indices, xyz: Floats) -> Indices:
+    """Cut through the larger pair of opposite angles: the Delaunay cut, also inside a dart."""
+    corners = xyz[quadrilaterals, :2]
+    ahead, behind = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
+    turn = np.sign(cross_2d(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]))
+    angles = np.arctan2(turn[:, None] * cross_2d(ahead, behind), (ahead * behind).sum(axis=-1))
+    angles %= 2 * np.pi
+    from_first = angles[:, 0] + angles[:, 2] >= np.pi - 1e-9
+    turned = np.where(from_first[:, None], quadrilaterals, np.roll(quadrilaterals, -1, axis=1))
+    return turned[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def _distinct(rows: Indices) -> tuple[Indices, Indices]:
+    """Where each distinct set of nodes first stands, and which of them each row is."""
+    ordered = np.sort(rows, axis=1)
+    order = np.lexsort(ordered.T)
+    is_new = np.r_[True, np.any(np.diff(ordered[order], axis=0) != 0, axis=1)][: len(rows)]
+    which = np.empty(len(rows), dtype=np.int64)
+    which[order] = np.cumsum(is_new) - 1
+    return order[is_new], which
+
+
+def _check_planar(xyz: Floats) -> None:
+    if len(xyz) == 0:
+        raise InputError("it has no 2D cells, only lines or points. Mesh its surfaces.")
+    if not np.isfinite(xyz).all():
+        raise InputError("some coordinates are not finite.")
+    extent = np.ptp(xyz, axis=0)
+    if extent[2] > 1e-9 * extent.max():
+        raise InputError("the surface is not planar: z varies. A film lies in a plane z = constant.")
+
+
+def _orient(points: Floats, cells: Indices) -> None:
+    a, b, c = points[cells.T]
+    twice_area = cross_2d(b - a, c - a)
+    longest = row_norm(np.diff(points[cells[:, SIDES]], axis=2)).max(axis=(1, 2))
+    flat = np.count_nonzero(np.abs(twice_area) <= 1e-12 * longest**2)
+    if flat:
+        raise InputError(f"{flat} of its cells have no area. Mesh it again.")
+    cells[twice_area < 0] = cells[twice_area < 0, ::-1]
+
+
+def _parabolas(mid_sides: Indices, xyz: Floats) -> tuple[Indices, Floats]:
+    sides = mid_sides[_distinct(mid_sides[:, :2])[0]]
+    start, end, middle = xyz[sides.T, :2]
+    bulge = 4 * middle - 2 * (start + end)
+    curved = row_norm(bulge) > 1e-8 * row_norm(end - start)
+    return sides[curved, :2], np.repeat(bulge[curved, None], len(ARC_SAMPLES), axis=1)
+
+
+def _curves(tags: Indices, xyz: Floats) -> tuple[Indices, Floats]:
+    """The edges on the model's curves, sampled from the curves themselves."""
+    arcs, bulges = [np.zeros((0, 2), np.int64)], [np.zeros((0, len(ARC_SAMPLES), 2))]
+    for _, curve in gmsh.model.getEntities(1):
+        if gmsh.model.getType(1, curve) in ("Line", "Discrete curve"):
+            continue
+        inner, _, parameters = gmsh.model.mesh.getNodes(1, curve)
+        known = np.full(len(tags), np.nan)
+        known[np.searchsorted(tags, inner.astype(np.int64))] = parameters
+        limits = np.ravel(gmsh.model.getParametrizationBounds(1, curve))
+        for _, node_tags in _elements(1, curve):
+            edges = np.searchsorted(tags, node_tags[:, :2])
+            ends = np.where(np.isnan(known[edges]), limits, known[edges])
+            t = ends[:, :1] + np.diff(ends) * np.r_[0, ARC_SAMPLES, 1]
+            samples = gmsh.model.getValue(1, curve, t.ravel()).reshape(len(edges), -1, 3)[..., :2]
+            corners = xyz[edges, :2]
+            misfit = row_norm(samples[:, [0, -1]] - corners).max(axis=1)
+            fits = misfit <= 1e-5 * row_norm(corners[:, 1] - corners[:, 0])
+            arcs.append(edges[fits])
+            bulges.append(bulges_through(samples[fits][:, [0, -1]], samples[fits, 1:-1]))
+    return np.concatenate(arcs), np.concatenate(bulges)

@@ -1,0 +1,111 @@
+"""A field on cells that one process holds, and its values at any points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask, cross_2d, row_norm
+from .reference import shape_functions
+
+_CHUNK = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Values at the points of three-node or six-node cells, in the node order of DOLFINx."""
+
+    points: Floats
+    cells: Indices
+    values: Floats
+
+    @property
+    def order(self) -> int:
+        return int(self.cells.shape[1]) // 3
+
+    @property
+    def bounds(self) -> Floats:
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    def sample(self, points: Floats) -> tuple[Floats, Mask]:
+        """The values, taken from the nearest cell for points outside; and which are inside."""
+        values, is_inside = np.empty((len(points), 3)), np.empty(len(points), dtype=bool)
+        for start in range(0, len(points), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            cells, barycentric = self._locate(points[chunk])
+            is_inside[chunk] = barycentric.min(axis=1) > -1e-9
+            # Snapped, so that a node gets back exactly its own value.
+            halves = np.round(2 * barycentric) / 2
+            barycentric = np.where(np.abs(barycentric - halves) < 1e-9, halves, barycentric)
+            barycentric = barycentric.clip(min=0)
+            barycentric /= barycentric.sum(axis=1, keepdims=True)
+            values[chunk] = self._evaluate(self.values, cells, barycentric)
+        return values, is_inside
+
+    def directions(self, points: Floats) -> Floats:
+        """The values of `sample`, never zero: halfway between opposite nodes, any will do."""
+        values = self.sample(points)[0]
+        values[row_norm(values) < 1e-9] = [1.0, 0.0, 0.0]
+        return values
+
+    def _evaluate(self, nodal: Floats, cells: Indices, barycentric: Floats) -> Floats:
+        weights = shape_functions(barycentric, self.order)
+        return np.einsum("pn,pnc->pc", weights, nodal[self.cells[cells]])
+
+    def _locate(self, points: Floats) -> tuple[Indices, Floats]:
+        cells = np.zeros(len(points), dtype=np.int64)
+        depth = np.full(len(points), -np.inf)
+        # Searched size by size: on a graded mesh the nearest centres may all be of small cells.
+        for members, tree, reach in self._trees:
+            for count in (2, 16):
+                open_ = np.flatnonzero(depth < -1e-9)
+                _, found = tree.query(points[open_], count, distance_upper_bound=reach)
+                is_near = found[:, 0] < len(members)
+                open_, found = open_[is_near], found[is_near]
+                candidates = members[np.where(found < len(members), found, found[:, :1])]
+                depths = self._straight(candidates, points[open_, None]).min(axis=-1)
+                best = depths.argmax(axis=1)[:, None]
+                best_depth = np.take_along_axis(depths, best, axis=1)[:, 0]
+                better = best_depth > depth[open_]
+                depth[open_[better]] = best_depth[better]
+                cells[open_[better]] = np.take_along_axis(candidates, best, axis=1)[better, 0]
+        far = np.flatnonzero(np.isinf(depth))
+        nearest = np.full(len(far), np.inf)
+        for members, tree, _ in self._trees:
+            distance, found = tree.query(points[far])
+            cells[far[distance < nearest]] = members[found[distance < nearest]]
+            nearest = np.minimum(nearest, distance)
+        barycentric = self._straight(cells, points)
+        if self.order == 2:
+            self._follow_curves(cells, points, barycentric)
+        return cells, barycentric
+
+    def _follow_curves(self, cells: Indices, points: Floats, barycentric: Floats) -> None:
+        """Correct `barycentric` for curved sides, by fixed-point iteration."""
+        straight = barycentric.copy()
+        moving = np.flatnonzero(barycentric.min(axis=1) > -0.5)
+        for _ in range(40):
+            reached = self._evaluate(self.points, cells[moving], barycentric[moving])
+            change = straight[moving] - self._straight(cells[moving], reached)
+            barycentric[moving] += change.clip(-0.1, 0.1)
+            moving = moving[np.abs(change).max(axis=1) > 1e-11]
+            if len(moving) == 0:
+                break
+
+    def _straight(self, cells: Indices, points: Floats) -> Floats:
+        """Barycentric coordinates in the cells with their sides made straight."""
+        a, b, c = (self.points[self.cells[cells, corner]] - points for corner in range(3))
+        areas = np.stack([cross_2d(b, c), cross_2d(c, a), cross_2d(a, b)], axis=-1)
+        return areas / cross_2d(b - a, c - a)[..., None]
+
+    @cached_property
+    def _trees(self) -> list[tuple[Indices, Any, float]]:
+        from scipy.spatial import KDTree
+
+        corners = self.points[self.cells[:, :3]]
+        centres = corners.mean(axis=1)
+        radii = row_norm(corners - centres[:, None]).max(axis=1)
+        classes = np.log2(radii.max() / radii).astype(int)
+        groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
+        return [(g, KDTree(centres[g], balanced_tree=False), 1.5 * radii[g].max()) for g in groups]

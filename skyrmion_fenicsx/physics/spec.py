@@ -1,0 +1,131 @@
+"""The base of everything that users describe, in a case file and in Python alike."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+
+from ..errors import InputError, suggest
+from . import units
+from .units import Kind, Quantity, to_si
+
+
+class Spec(BaseModel):
+    """Immutable, checked on creation, and strict about unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, arbitrary_types_allowed=True
+    )
+
+    def __init__(self, /, *values: Any, **named: Any) -> None:
+        keys = list(type(self).model_fields)
+        if len(values) > len(keys) or named.keys() & keys[: len(values)]:
+            raise TypeError(f"{type(self).__name__} takes, once each: {', '.join(keys)}")
+        for key in named:
+            if key not in keys:
+                raise InputError(f"unknown key. {suggest(key, keys)}", key)
+        try:
+            super().__init__(**dict(zip(keys, values, strict=False)), **named)
+        except ValidationError as error:
+            raise _first_problem(error) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed."""
+        return type(self)(**{**dict(self), **changes})
+
+
+def quantities(value: object, key: str) -> Iterator[tuple[str, Quantity]]:
+    """Every quantity inside a value, with its dotted key."""
+    if isinstance(value, Quantity):
+        yield key, value
+    elif isinstance(value, Spec):
+        for name, item in value:
+            yield from quantities(item, key if name in ("shape", "on") else f"{key}.{name}")
+    elif isinstance(value, tuple):
+        for index, item in enumerate(value):
+            yield from quantities(item, f"{key}.{index}")
+
+
+def positive(value: object, kind: Kind) -> Quantity:
+    quantity = to_si(value, kind)
+    if quantity <= 0:
+        raise InputError(f"must be positive, but is {value!r}.")
+    return quantity
+
+
+def components(value: Any, count: int, read: Callable[[Any], float]) -> tuple[float, ...]:
+    if not is_sequence(value) or len(value) != count:
+        raise InputError(f"expected a list of {count} components, but got {value!r}.")
+    return tuple(read(item) for item in value)
+
+
+def is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def direction(value: object) -> tuple[float, ...]:
+    vector = components(value, 3, lambda item: float(to_si(item, units.NUMBER)))
+    length = math.hypot(*vector)
+    if length == 0:
+        raise InputError("a direction cannot be the zero vector.")
+    # Left alone when of unit length, so that reading a value twice changes nothing.
+    return vector if abs(length - 1) < 1e-15 else tuple(item / length for item in vector)
+
+
+def of_kind(kind: Kind) -> PlainValidator:
+    return PlainValidator(lambda value: to_si(value, kind))
+
+
+def positive_of_kind(kind: Kind) -> PlainValidator:
+    return PlainValidator(lambda value: positive(value, kind))
+
+
+def any_case(words: Any) -> BeforeValidator:
+    """Accept the words of a Literal in any letter case."""
+    known = {word.lower(): word for word in get_args(words)}
+
+    def read(value: object) -> str:
+        word = known.get(str(value).strip().lower())
+        if word is None:
+            raise InputError(f"unknown value {value!r}. {suggest(str(value), known.values())}")
+        return str(word)
+
+    return BeforeValidator(read)
+
+
+def _count(value: object) -> int:
+    number = to_si(value, units.NUMBER)
+    if number < 0 or not number.is_integer():
+        raise InputError(f"expected a whole number, 0 or more, but got {value!r}.")
+    return value if isinstance(value, int) else int(number)
+
+
+def _pair(read: Callable[[Any], float]) -> PlainValidator:
+    return PlainValidator(lambda value: components(value, 2, read))
+
+
+def _first_problem(error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    path = [str(part) for part in first["loc"]]
+    if isinstance(cause, InputError):
+        return InputError(cause.problem, ".".join(filter(None, [*path, cause.key])))
+    if first["type"] == "missing":
+        return InputError("is required.", ".".join(path))
+    expected = first["msg"].replace("Input should", "must").replace("a valid tuple", "a list")
+    return InputError(f"{expected}, but is {first['input']!r}.", ".".join(path))
+
+
+Number = Annotated[float, of_kind(units.NUMBER)]
+PositiveNumber = Annotated[float, positive_of_kind(units.NUMBER)]
+Count = Annotated[int, PlainValidator(_count)]
+Size = Annotated[float, positive_of_kind(units.LENGTH)]
+Sizes = Annotated[tuple[float, float], _pair(partial(positive, kind=units.LENGTH))]
+Position = Annotated[tuple[float, float], _pair(partial(to_si, kind=units.LENGTH))]
+Direction = Annotated[tuple[float, float, float], PlainValidator(direction)]
+
+_Polarity = Literal["down", "up"]
+Polarity = Annotated[_Polarity, any_case(_Polarity)]

@@ -1,0 +1,129 @@
+"""Preconditioned L-BFGS on the product of spheres, held to the paper's stopping test."""
+
+import math
+from collections.abc import Iterator
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Floats, row_dot
+from .descent import descend
+from .quadratic import Iterate, Point, QuadraticEnergy
+from .update import UpdateSolver
+
+# No node moves further, so that a step does not jump over a barrier.
+_LONGEST_STEP = 0.5
+_SUFFICIENT_GAIN = 1e-4
+_MEMORY = 10
+
+
+def accelerated(
+    energy: QuadraticEnergy, point: Point, tolerance: float, updates: UpdateSolver | None
+) -> Iterator[Iterate]:
+    """Yield each state. Ends at the tolerance, or where no step lowers the energy.
+
+    Without `updates` it trusts its estimate of J_h(w), which is enough to prepare a start.
+    """
+    memory = _InverseHessian(energy.comm, point.u.size)
+    calibration, halvings, step = 1.0, 0, None
+    while True:
+        gradient = point.tangent_gradient
+        estimate = memory.observe(gradient, energy.precondition(gradient), step) / 2
+        update_energy, is_exact = calibration * estimate, False
+        if update_energy <= tolerance and updates is not None:
+            update_energy, is_exact = updates.test(point), True
+            calibration = 2 * update_energy / estimate if estimate > 0 else 1.0
+        yield Iterate(point, update_energy, is_exact, halvings)
+        if update_energy <= tolerance:
+            return
+        lower = _line_search(energy, point, memory.direction())
+        if lower is None:
+            memory.forget()
+            lower = _line_search(energy, point, memory.direction())
+        if lower is None:
+            return
+        step = lower[0].u - point.u
+        point, halvings = lower
+
+
+def _line_search(
+    energy: QuadraticEnergy, point: Point, direction: Floats
+) -> tuple[Point, int] | None:
+    direction -= row_dot(direction, point.u)[:, None] * point.u
+    longest = math.sqrt(parallel.largest(energy.comm, row_dot(direction, direction)))
+    if longest > _LONGEST_STEP:
+        direction *= _LONGEST_STEP / longest
+    slope = parallel.dot(energy.comm, direction, point.tangent_gradient)
+    return descend(energy, point, direction, -_SUFFICIENT_GAIN * slope) if slope < 0 else None
+
+
+class _InverseHessian:
+    """L-BFGS in compact form, with P⁻¹ as its first guess.
+
+    It keeps the steps s and the changes z = P⁻¹y of the preconditioned gradient, but not the
+    changes y of the gradient: P⁻¹ is symmetric, so products with the gradients give all the rest.
+    An iteration then costs one application of P⁻¹, two passes over the memory and one reduction.
+    """
+
+    def __init__(self, comm: MPI.Comm, size: int) -> None:
+        self._comm = comm
+        self._pairs = np.zeros((_MEMORY, 2, size))
+        self._s_dot_y = np.zeros((_MEMORY, _MEMORY))
+        self._z_dot_y = np.zeros((_MEMORY, _MEMORY))
+        self._with_gradient = np.zeros((_MEMORY, 2))
+        self.forget()
+
+    def forget(self) -> None:
+        self._slots: list[int] = []  # oldest first
+        self._scale = 1.0
+
+    def observe(self, gradient: Floats, preconditioned: Floats, step: Floats | None) -> float:
+        """Take in the gradient g after `step`, and give g·P⁻¹g."""
+        g, z = gradient.ravel(), preconditioned.ravel()
+        slot, before = 0, np.zeros(2)
+        if step is not None:
+            slot = self._slots.pop(0) if len(self._slots) == _MEMORY else self._free_slot()
+            self._pairs[slot, 0] = step.ravel()
+            np.subtract(z, self._z, out=self._pairs[slot, 1])
+            before = self._pairs[slot] @ self._g
+        used = max([slot, *self._slots]) + 1
+        local = self._pairs[:used].reshape(2 * used, len(g)) @ g
+        sums = parallel.totals(self._comm, np.concatenate([local, before, [g @ z]]))
+        with_gradient = np.zeros((_MEMORY, 2))
+        with_gradient[:used] = sums[:-3].reshape(used, 2)
+        if step is not None:
+            self._with_gradient[slot] = sums[-3:-1]
+            self._add(slot, with_gradient - self._with_gradient)
+        self._g, self._z, self._with_gradient = g, z, with_gradient
+        return float(sums[-1])
+
+    def direction(self) -> Floats:
+        direction = -self._scale * self._z
+        if self._slots:
+            block = np.ix_(self._slots, self._slots)
+            upper = np.triu(self._s_dot_y[block])
+            s_dot_g, z_dot_g = self._with_gradient[self._slots].T
+            alpha = np.linalg.solve(upper, s_dot_g)
+            middle = np.diag(upper) * alpha + self._scale * (self._z_dot_y[block] @ alpha - z_dot_g)
+            used = max(self._slots) + 1
+            weights = np.zeros((used, 2))
+            weights[self._slots, 0] = -np.linalg.solve(upper.T, middle)
+            weights[self._slots, 1] = self._scale * alpha
+            direction += weights.ravel() @ self._pairs[:used].reshape(2 * used, len(direction))
+        return direction.reshape(-1, 3)
+
+    def _free_slot(self) -> int:
+        return min(set(range(_MEMORY)) - set(self._slots))
+
+    def _add(self, slot: int, with_change: Floats) -> None:
+        s_dot_y, z_dot_y = with_change[slot]
+        if s_dot_y <= 0 or z_dot_y <= 0:
+            # The energy curves down along the step, so longer steps will do better.
+            self._scale *= 2
+            return
+        self._slots.append(slot)
+        self._s_dot_y[:, slot] = with_change[:, 0]
+        self._z_dot_y[:, slot] = self._z_dot_y[slot, :] = with_change[:, 1]
+        self._scale = s_dot_y / z_dot_y

@@ -1,0 +1,133 @@
+"""Householder frames, and matrices reduced to the tangent planes that they span."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Floats, Indices
+from ..geometry.space import with_ghosts
+from .blocks import BlockMatrix
+from .quadratic import Operator
+
+_BLOCKS_AT_ONCE = 8192
+
+
+def householder_frames(u: Floats) -> Floats:
+    """Two orthonormal rows perpendicular to each unit vector, as (nodes, 2, 3).
+
+    They are the images of e₁ and e₂ in the mirror normal to u ± e₃. The paper always takes the
+    plus sign, which cancels at u = −e₃: the core of every skyrmion.
+    """
+    normal = u.copy()
+    normal[:, 2] += np.where(u[:, 2] < 0, -1.0, 1.0)
+    frames = (normal[:, :2] / -np.abs(normal[:, 2:]))[:, :, None] * normal[:, None, :]
+    frames[:, 0, 0] += 1
+    frames[:, 1, 1] += 1
+    return frames
+
+
+class TangentSpace:
+    """The map Q from two coordinates at each free node to a tangent field. See `move_to`."""
+
+    def __init__(self, like: BlockMatrix, pinned: Indices) -> None:
+        self.comm = like.comm
+        self._owned = like.owned
+        self.free: Indices | slice = (
+            np.delete(np.arange(like.owned), pinned) if len(pinned) else slice(None)
+        )
+        self.size = 2 * (like.owned - len(pinned))
+        self._numbers = np.full(like.owned, -1.0)
+        self._numbers[self.free] = np.arange(self.size // 2)
+        self._numbers[self.free] += self.comm.exscan(self.size // 2) or 0
+        self._patterns: dict[BlockMatrix, tuple[Any, ...]] = {}
+
+    def move_to(self, u: Floats) -> "TangentSpace":
+        self._u = u
+        self.frames = householder_frames(u[self.free])
+        return self
+
+    def reduce(self, field: Floats) -> Floats:
+        """Qᵀ field."""
+        return np.einsum("nij,nj->ni", self.frames, field[self.free]).ravel()
+
+    def expand(self, coordinates: Floats) -> Floats:
+        """Q coordinates."""
+        vectors = np.einsum("nij,ni->nj", self.frames, coordinates.reshape(-1, 2))
+        if isinstance(self.free, slice):
+            return vectors
+        field = np.zeros((self._owned, 3))
+        field[self.free] = vectors
+        return field
+
+    def vector(self, field: Floats | None = None) -> Any:
+        """A PETSc vector of coordinates: zero, or those of a field."""
+        values = np.zeros(self.size) if field is None else self.reduce(field)
+        return PETSc.Vec().createWithArray(values, size=(self.size, None), bsize=2, comm=self.comm)
+
+    def shell(self, operator: Operator) -> Any:
+        """Qᵀ operator Q as a PETSc matrix that stores no entries."""
+        sizes = ((self.size, None), (self.size, None))
+        matrix = PETSc.Mat().createPython(sizes, Sandwich(self, operator), comm=self.comm)
+        return matrix.setUp()
+
+    def assemble(self, matrix: BlockMatrix, diagonal: Floats | None = None, into: Any = None) -> Any:
+        """Qᵀ matrix Q in 2 × 2 blocks, plus a (nodes, 2, 2) block `diagonal` over the free nodes.
+
+        A matrix of scalars acts on the three components alike.
+        """
+        kept, starts, columns, on_diagonal = self._pattern(matrix)
+        entries = matrix.entries
+        frames = householder_frames(with_ghosts(entries.column_map, self._u))
+        transposed = np.ascontiguousarray(frames.transpose(0, 2, 1))
+        blocks = np.empty((len(columns), 2, 2))
+        for first in range(0, len(columns), _BLOCKS_AT_ONCE):
+            chunk = slice(first, first + _BLOCKS_AT_ONCE)
+            which = chunk if kept is None else kept[chunk]
+            left, middle = frames.take(entries.rows[which], axis=0), entries.blocks[which]
+            left = left @ middle if middle.shape[1] == 3 else left * middle
+            np.matmul(left, transposed.take(entries.columns[which], axis=0), out=blocks[chunk])
+        if diagonal is not None:
+            blocks[on_diagonal] += diagonal
+        if into is None:
+            into = PETSc.Mat().create(self.comm)
+            into.setSizes(((self.size, None), (self.size, None)), bsize=2)
+            into.setType(PETSc.Mat.Type.BAIJ)
+            into.setPreallocationCSR((starts, columns))
+        # PETSc takes the blocks of a row as one dense array, which in column order is this.
+        into.setOption(PETSc.Mat.Option.ROW_ORIENTED, False)
+        into.setValuesBlockedCSR(starts, columns, blocks.transpose(0, 2, 1).ravel())
+        into.setOption(PETSc.Mat.Option.ROW_ORIENTED, True)
+        into.assemble()
+        return into
+
+    def _pattern(self, matrix: BlockMatrix) -> tuple[Any, ...]:
+        """The blocks that are kept, their rows' starts, global columns, and the diagonal ones."""
+        if matrix not in self._patterns:
+            entries = matrix.entries
+            numbers = with_ghosts(entries.column_map, self._numbers).astype(PETSc.IntType)
+            rows, columns = numbers[entries.rows], numbers[entries.columns]
+            is_kept = (rows >= 0) & (columns >= 0)
+            if entries.blocks.shape[1] == 1:
+                is_kept &= entries.blocks.ravel() != 0  # a lumped mass is diagonal
+            counts = np.bincount(entries.rows[is_kept], minlength=self._owned)[self.free]
+            self._patterns[matrix] = (
+                None if is_kept.all() else np.flatnonzero(is_kept),
+                np.r_[0, np.cumsum(counts)].astype(PETSc.IntType),
+                columns[is_kept],
+                np.flatnonzero((rows == columns)[is_kept]),
+            )
+        return self._patterns[matrix]
+
+
+class Sandwich:
+    """Qᵀ operator Q, as the context of a PETSc matrix or preconditioner."""
+
+    def __init__(self, space: TangentSpace, operator: Operator) -> None:
+        self._space = space
+        self._operator = operator
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self._space.reduce(self._operator(self._space.expand(x.array_r)))
+
+    apply = mult

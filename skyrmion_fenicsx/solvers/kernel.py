@@ -1,0 +1,70 @@
+"""The constants on which the tangent-plane system can be singular when κ = 0."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Floats, Indices
+from .quadratic import QuadraticEnergy
+
+# A constant counts as tangent if its angle to the nodal planes is below 1e-6, in the mean square.
+_TANGENT = 1e-12
+# And as free if A gives it less than this for each node, which is near rounding.
+_FREE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """Orthonormal rows b that are in the kernel as constants on one connected piece."""
+
+    nodes: Indices
+    basis: Floats
+    # One node of the piece, on the one rank that holds it; elsewhere empty.
+    anchor: Indices
+
+    def remove_from(self, w: Floats, u: Floats, energy: QuadraticEnergy) -> None:
+        """Impose the paper's constraints, ∫w·b = 0."""
+        weights = energy.weights[self.nodes]
+        *integral, area = parallel.totals(energy.comm, [*(weights @ w[self.nodes]), weights.sum()])
+        constant = self.basis.T @ (self.basis @ integral) / area
+        unit = u[self.nodes]
+        w[self.nodes] -= constant - (unit @ constant)[:, None] * unit
+
+
+class KernelFinder:
+    """Finds once the constants that cost no energy, and at each state which are tangent."""
+
+    def __init__(self, energy: QuadraticEnergy) -> None:
+        self._comm = energy.comm
+        self._candidates = list(_free_constants(energy))
+
+    def __call__(self, u: Floats) -> list[Kernel]:
+        kernels = []
+        for candidate in self._candidates:
+            normal = u[candidate.nodes] @ candidate.basis.T
+            gram = parallel.totals(self._comm, normal.T @ normal)
+            values, vectors = np.linalg.eigh(gram / self._comm.allreduce(len(normal)))
+            basis = vectors[:, values <= _TANGENT].T @ candidate.basis
+            if len(basis):
+                kernels.append(Kernel(candidate.nodes, basis, candidate.anchor))
+        return kernels
+
+
+def _free_constants(energy: QuadraticEnergy) -> Iterator[Kernel]:
+    if energy.pieces is None:
+        return
+    comm = energy.comm
+    ones = np.ones((len(energy.pieces), 1))
+    response = np.stack([energy.matrix @ (ones * axis) for axis in np.eye(3)], axis=1)
+    response += energy.shift[:, None, None] * np.eye(3)
+    response[energy.pinned] += np.eye(3)
+    for piece in range(int(parallel.largest(comm, energy.pieces)) + 1):
+        nodes = np.flatnonzero(energy.pieces == piece)
+        counts = comm.allgather(len(nodes))
+        values, vectors = np.linalg.eigh(parallel.totals(comm, response[nodes].sum(axis=0)))
+        basis = vectors[:, values <= _FREE * sum(counts)].T
+        if len(basis):
+            holds_anchor = comm.rank == np.flatnonzero(counts)[0]
+            yield Kernel(nodes, basis, nodes[: int(holds_anchor)])

@@ -1,0 +1,20 @@
+"""PETSc options that hold for one solver only."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+
+@contextmanager
+def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[PETSc.Options]:
+    """Set the options for a block, except those that PETSc's database already has."""
+    database = PETSc.Options(prefix)
+    added = [name for name in options if not database.hasName(name)]
+    for name in added:
+        database[name] = options[name]
+    try:
+        yield database
+    finally:
+        for name in added:
+            database.delValue(name)

@@ -1,0 +1,75 @@
+"""P = stiffness + c·mass, set up once and inverted on each of the three components."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Floats, Indices
+from .blocks import BlockMatrix
+from .options import petsc_options
+
+_PREFIX = "preconditioner_"
+# Beyond these, a factorisation costs more than it saves, and then more than one rank should hold.
+_MOST_FACTORED_NODES = 150_000
+_MOST_REPEATED_NODES = 20_000
+# Jacobi, damped by row sums: it needs no estimate, and acts alike on any number of ranks.
+_SMOOTHER = {
+    "pc_mg_galerkin": "both",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_ksp_richardson_scale": 1.6,
+    "mg_levels_pc_type": "jacobi",
+    "mg_levels_pc_jacobi_type": "rowl1",
+}
+
+
+class Preconditioner:
+    """Cholesky; multigrid on `prolongations`, finest first; or algebraic multigrid."""
+
+    def __init__(self, matrix: BlockMatrix, pinned: Indices, prolongations: list[Any]) -> None:
+        operator = matrix.petsc
+        self._pinned = pinned
+        if matrix.comm.allreduce(len(pinned)):
+            operator = operator.copy()
+            first = operator.getOwnershipRange()[0]
+            operator.zeroRowsColumns((pinned + first).astype(PETSc.IntType), diag=4.0)
+        operator.setOption(PETSc.Mat.Option.SPD, True)
+        self._pc = PETSc.PC().create(matrix.comm)
+        self._pc.setOptionsPrefix(_PREFIX)
+        self._pc.setOperators(operator)
+        coarsest = prolongations[-1].size[1] if prolongations else operator.size[0]
+        options = _bottom_solver(coarsest, matrix.comm.size)
+        if prolongations:
+            options = {f"mg_coarse_{name}": value for name, value in options.items()}
+            options |= _SMOOTHER
+            self._pc.setType("mg")
+            self._pc.setMGLevels(len(prolongations) + 1)
+            for level, prolongation in enumerate(reversed(prolongations), start=1):
+                self._pc.setMGInterpolation(level, prolongation)
+        self._input, self._output = operator.createVecs()
+        with petsc_options(_PREFIX, options):
+            self._pc.setFromOptions()
+            self._pc.setUp()
+            # Some of PETSc's inner solvers read their options only when first used.
+            self._pc.apply(self._input, self._output)
+
+    def __call__(self, field: Floats) -> Floats:
+        result = np.empty_like(field)
+        for component in range(3):
+            self._input.array_w[:] = field[:, component]
+            self._pc.apply(self._input, self._output)
+            result[:, component] = self._output.array_r
+        result[self._pinned] = 0
+        return result
+
+
+def _bottom_solver(nodes: int, ranks: int) -> dict[str, object]:
+    cholesky: dict[str, object] = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+    if nodes > _MOST_FACTORED_NODES:
+        return {"pc_type": "gamg", "pc_gamg_aggressive_coarsening": 0}
+    if ranks == 1:
+        return cholesky
+    if nodes > _MOST_REPEATED_NODES and PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    return {"pc_type": "redundant"} | {f"redundant_{name}": cholesky[name] for name in cholesky}

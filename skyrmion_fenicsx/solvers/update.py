@@ -1,0 +1,132 @@
+"""Step 1 of the paper's algorithm: the tangent field w with a_h(w, v) = a_h(u, v)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .. import parallel
+from ..arrays import Floats
+from ..errors import InputError, SolverError
+from .frames import Sandwich, TangentSpace
+from .kernel import Kernel, KernelFinder
+from .options import petsc_options
+from .quadratic import Point, QuadraticEnergy
+
+_PREFIX = "tangent_plane_"
+# w errs by about the relative residual, and J_h(w) by its square.
+_STEP_RTOL = 1e-8
+_TEST_RTOL = 3e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    w: Floats
+    energy: float
+
+
+class UpdateSolver:
+    """Solves QᵀAQ ŵ = Qᵀ(Au − b): by CG with QᵀP⁻¹Q, unless PETSc `options` say otherwise.
+
+    A kernel is held at one node, which picks one of the solutions, and then taken out of it.
+    """
+
+    def __init__(self, energy: QuadraticEnergy, options: Mapping[str, object]) -> None:
+        self._energy = energy
+        self._options = options
+        self._space = TangentSpace(energy.matrix, energy.pinned)
+        self._find_kernels = KernelFinder(energy)
+        self._matrix: Any = None
+        self.unused_options: list[str] = []
+
+    def solve(self, point: Point) -> Update:
+        return self._update(point, self._solve_assembled)
+
+    def test(self, point: Point) -> float:
+        """J_h(w) for the stopping test. Loose options underestimate it, so none can lower it."""
+        found = self._update(point, self._solve_matrix_free).energy
+        return max(found, self.solve(point).energy) if self._options else found
+
+    def _update(self, point: Point, solve: Callable[[list[Kernel], Any, Any], None]) -> Update:
+        space = self._space.move_to(point.u)
+        kernels = self._find_kernels(point.u)
+        solution = space.vector()
+        solve(kernels, space.vector(point.tangent_gradient), solution)
+        w = space.expand(solution.array_r)
+        for kernel in kernels:
+            kernel.remove_from(w, point.u, self._energy)
+        return Update(w, parallel.dot(self._energy.comm, w, self._multiply([], w)) / 2)
+
+    def _multiply(self, kernels: list[Kernel], w: Floats) -> Floats:
+        product = self._energy.matrix @ w
+        if self._energy.load is not None or self._energy.correction is not None:
+            product += self._energy.shift[:, None] * w
+        for kernel in kernels:
+            product[kernel.anchor] += w[kernel.anchor] @ kernel.basis.T @ kernel.basis
+        return product
+
+    def _solve_matrix_free(self, kernels: list[Kernel], right: Any, solution: Any) -> None:
+        ksp = self._test_ksp
+        ksp.setOperators(self._space.shell(partial(self._multiply, kernels)))
+        ksp.solve(right, solution)
+        _check(ksp, may_stop_early=False)
+
+    def _solve_assembled(self, kernels: list[Kernel], right: Any, solution: Any) -> None:
+        space, shift, ksp = self._space, self._energy.shift, self._step_ksp
+        diagonal = shift[space.free, None, None] * np.eye(2)
+        for kernel in kernels:
+            anchor = np.searchsorted(np.arange(len(shift))[space.free], kernel.anchor)
+            held = space.frames[anchor] @ kernel.basis.T
+            diagonal[anchor] += held @ held.transpose(0, 2, 1)
+        is_first = self._matrix is None
+        self._matrix = space.assemble(self._energy.matrix, diagonal, into=self._matrix)
+        try:
+            with petsc_options(_PREFIX, self._options) as database:
+                if is_first:
+                    ksp.setOptionsPrefix(_PREFIX)
+                    ksp.setFromOptions()
+                operator = self._matrix
+                if ksp.pc.getType() != "python":
+                    # Many of PETSc's own preconditioners know only the scalar format.
+                    operator = operator.convert("aij", PETSc.Mat())
+                    operator.setOption(PETSc.Mat.Option.SPD, True)
+                ksp.setOperators(operator)
+                ksp.solve(right, solution)
+                if is_first:
+                    self.unused_options = [key for key in self._options if not database.used(key)]
+        except PETSc.Error as error:
+            reason = " ".join(str(error).splitlines()[-1].split()[1:])
+            raise InputError(f"PETSc refuses these options: {reason}", "solver.petsc") from None
+        _check(ksp, may_stop_early=True)
+
+    @cached_property
+    def _step_ksp(self) -> Any:
+        return self._conjugate_gradients(_STEP_RTOL)
+
+    @cached_property
+    def _test_ksp(self) -> Any:
+        ksp = self._conjugate_gradients(_TEST_RTOL)
+        ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        return ksp
+
+    def _conjugate_gradients(self, rtol: float) -> Any:
+        ksp = PETSc.KSP().create(self._energy.comm)
+        ksp.setType("cg")
+        ksp.setTolerances(rtol=rtol, atol=1e-30, divtol=1e30, max_it=5000)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(Sandwich(self._space, self._energy.precondition))
+        return ksp
+
+
+def _check(ksp: Any, may_stop_early: bool) -> None:
+    reason, reasons = ksp.getConvergedReason(), PETSc.KSP.ConvergedReason
+    if reason > 0 or (may_stop_early and reason == reasons.DIVERGED_MAX_IT):
+        return
+    name = next(key for key, value in vars(reasons).items() if value == reason)
+    raise SolverError(
+        f"the tangent-plane solve failed with {name}. Check `solver.petsc`, "
+        "and that any added term is positive semidefinite."
+    )

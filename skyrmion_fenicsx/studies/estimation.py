@@ -1,0 +1,77 @@
+"""The error of a state, and where it arises, from the same state on a mesh twice as coarse."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, row_dot, row_norm
+from ..geometry.subdivision import Subdivision
+from .run import Relaxed
+
+# By order. In the limit, the difference of the two levels is 3 and 15 times the finer one's error.
+_RATIO = {1: 2.2, 2: 7.0}
+# Errors of opposite sign can cancel in a difference, but not in a sum of local energies. These
+# fractions of that sum bound the differences from below; they are fitted to round skyrmions.
+_ENERGY_FLOOR = 0.3
+_RADIUS_FLOOR = {1: 0.01, 2: 0.1}
+
+
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """Relative errors. The energy's is against the larger of |E| and 8πAt."""
+
+    energy: float
+    radius: float | None
+
+    @property
+    def _largest(self) -> float:
+        return max(self.energy, self.radius or 0.0)
+
+
+def differences(coarse: Relaxed, fine: Relaxed) -> tuple[float, float | None]:
+    """The relative differences in energy and in radius."""
+    energy = abs(fine.total_energy - coarse.total_energy) / _energy_scale(fine)
+    if fine.texture.radius is None:
+        return energy, None
+    return energy, abs(1 - (coarse.texture.radius or 0.0) / fine.texture.radius)
+
+
+def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Floats]:
+    """The error of `fine`, and each coarse cell's share of it."""
+    space, texture = fine.space, fine.texture
+    assert isinstance(space, Subdivision) and isinstance(coarse.space, Subdivision)
+    mesh, ratio, width = space.coarse, _RATIO[space.order], fine.energy.description.wall_width
+    sizes = mesh.side_lengths.max(axis=1)
+    # What the coarse cells cannot represent. Unlike the difference of the two states, it does not
+    # count the drift of a skyrmion that is free to move.
+    missed = fine.point.u - space.interpolate(coarse.space, fine.onto(coarse.space))
+    local = space.by_coarse_cell(_dirichlet_energies(space, missed))
+    # Cells much wider than the tilt at an edge see only that much less of it.
+    local *= np.maximum(1.0, sizes / (space.order * width))
+
+    energy, radius = differences(coarse, fine)
+    energy = max(energy, _ENERGY_FLOOR * local.sum() / _energy_scale(fine)) / ratio
+    shares = _shares(energy, local)
+    if radius is not None and texture.radius is not None:
+        gap = row_norm(mesh.centroids - texture.center) - sizes / 2 - texture.radius
+        near = local * np.exp(-2 * (gap / min(width, 4 * texture.radius) - 2).clip(min=0))
+        radius = float(max(radius, _RADIUS_FLOOR[space.order] * near.sum()) / ratio)
+        shares = np.maximum(shares, _shares(radius, near))
+    return ErrorEstimate(float(energy), radius), shares
+
+
+def _energy_scale(relaxed: Relaxed) -> float:
+    return max(abs(relaxed.total_energy), 4 * math.pi)
+
+
+def _shares(total: float, weights: Floats) -> Floats:
+    weights = weights + 1e-300  # where the state is exact, the error is the outline's
+    return np.asarray(total * (weights / weights.sum()))
+
+
+def _dirichlet_energies(space: Subdivision, field: Floats) -> Floats:
+    """About ½∫|∇field|² on each of this rank's coarse cells."""
+    values = space.ghosted(field)[space.node_at[:, space.lattice.cells(1)]]
+    steps = values - np.roll(values, 1, axis=2)
+    return np.asarray(row_dot(steps, steps).sum(axis=(1, 2)) / (4 * math.sqrt(3)))

@@ -1,0 +1,58 @@
+"""Minimising on a mesh of a given or a default size, each level starting from the one below."""
+
+from ..arrays import Floats
+from ..energy.assembly import FilmEnergy
+from . import sizing
+from .estimation import differences
+from .meshes import Ladder
+from .run import Relaxed, Run
+from .saddles import Settled, mode_from_below, settle
+
+# What the default mesh must reach: 1%, with a margin for the estimate's own error.
+DEFAULT_ACCURACY = 0.008
+
+
+def solve_on_ladder(run: Run, ladder: Ladder, guess: Floats | None) -> Settled | None:
+    """None if the mesh is the default one, and turns out too coarse for this state.
+
+    `guess` is a field on the finest level near the softest mode.
+    """
+    film, starter, options = run.film, run.starter, run.options
+    may_climb = ladder.divisions > 1 and options.max_iterations > 0 and starter.resumed is None
+    is_nested = may_climb and options.method == "accelerated" and not starter.is_stored
+    is_checked = may_climb and film._options.size is None
+
+    def energy_on(level: int) -> FilmEnergy:
+        with run.timing("mesh"):
+            assembler = ladder.level(level)
+        return run.assemble(assembler)
+
+    def climb(level: int, below: Relaxed | None, is_rough: bool) -> Relaxed:
+        energy = energy_on(level)
+        # A level too coarse to hold the state is no guide to the next.
+        u = None if below is None or run.has_collapsed(below) else below.onto(energy.space)
+        return run.relax(energy, u, is_rough=is_rough)
+
+    if is_nested or is_checked:
+        default = sizing.default_size(film._description, film._bounds, ladder.order)
+        below = None
+        for level in ladder.below(2.01 * max(default, ladder.size * is_checked)):
+            relaxed = climb(level, below, is_rough=True)
+            guess, below = mode_from_below(run, below, relaxed, guess) if is_nested else None, relaxed
+        relaxed = climb(ladder.divisions, below, is_rough=not is_nested)
+        if is_checked and below is not None and _is_too_coarse(run, below, relaxed):
+            return None
+        if is_nested:
+            return settle(run, relaxed, mode_from_below(run, below, relaxed, guess))
+    return settle(run, run.relax(energy_on(ladder.divisions), earlier=run.earlier), guess)
+
+
+def _is_too_coarse(run: Run, below: Relaxed, relaxed: Relaxed) -> bool:
+    if not relaxed.converged:
+        return False
+    if run.has_collapsed(relaxed):
+        return run.film._has_dmi  # without it a skyrmion shrinks to nothing on any mesh
+    if relaxed.texture.name == "stripes":  # on a finer mesh they rearrange, rather than converge
+        return False
+    energy, radius = differences(below, relaxed)
+    return max(energy, radius or 0.0) / (3 if relaxed.space.order == 1 else 8) > DEFAULT_ACCURACY
