@@ -213,7 +213,9 @@ class File(Start):
         from .io.starts import read_directions
 
         with under_key("file"):
-            return read_directions(self.file, self.segment, setting.bounds, setting.is_si, setting.warn)
+            return read_directions(
+                self.file, self.segment, setting.bounds, setting.is_si, setting.warn
+            )
 
 
 STATES: dict[str, type[Start]] = {

@@ -51,7 +51,8 @@ class ChargeWatch:
 
     def jump(self) -> int:
         first, last = (
-            cell_charges(self._space, m, is_quadratic=False).sum() for m in (self._first, self._last)
+            cell_charges(self._space, m, is_quadratic=False).sum()
+            for m in (self._first, self._last)
         )
         return round(parallel.total(self._space.comm, last - first - self._swept / (4 * math.pi)))
 

@@ -6,7 +6,9 @@ from dolfinx import fem
 from .. import parallel
 from ..arrays import Floats
 from ..energy import terms
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
+from ..energy.forms import assemble_matrix
+from ..energy.parts import Part
 
 
 def energy_terms(energy: FilmEnergy, u: Floats, surrogate: float) -> dict[str, float]:
@@ -18,10 +20,10 @@ def energy_terms(energy: FilmEnergy, u: Floats, surrogate: float) -> dict[str, f
     function, area = space.function(u), energy.description.length**2
     has_dmi = any(part.medium.kappa != 0 for part in energy.parts)
 
-    def local(cells: np.ndarray, matrix: Floats) -> float:
+    def local(part: Part, matrix: Floats) -> float:
         if not matrix.any():
             return 0.0
-        form = terms.local_quadratic.bind(space, cells, matrix=matrix / area, u=function)
+        form = part.bind(terms.local_quadratic, matrix=matrix / area, u=function)
         return float(fem.assemble_scalar(form))
 
     found = dict.fromkeys(["exchange", "dmi", "anisotropy", "stray_field", "zeeman"], 0.0)
@@ -29,18 +31,20 @@ def energy_terms(energy: FilmEnergy, u: Floats, surrogate: float) -> dict[str, f
         medium = part.medium
         form = terms.exchange.bind(space, part.cells, stiffness=medium.stiffness, u=function)
         found["exchange"] += fem.assemble_scalar(form)
-        found["stray_field"] += local(part.cells, medium.stray_field)
+        found["stray_field"] += local(part, medium.stray_field)
         # Without DMI this term takes up the difference: |u| ≠ 1 between second-order nodes.
         offset = 0.0 if has_dmi or space.order == 1 else medium.offset
-        found["anisotropy"] += local(part.cells, medium.anisotropy - offset * np.eye(3))
+        found["anisotropy"] += local(part, medium.anisotropy - offset * np.eye(3))
         found["anisotropy"] += offset * part.area / 2 * (space.comm.rank == 0)
     if quadratic.correction is not None:
         found["stray_field"] += np.vdot(u, quadratic.correction(u)) / 2
     if quadratic.load is not None:
         found["zeeman"] -= np.vdot(u, quadratic.load)
     if energy.extra_forms:
-        found["extra"] = np.vdot(u, energy.assembler.matrix(energy.extra_forms) @ u) / 2
-    found = dict(zip(found, parallel.totals(space.comm, list(found.values())).tolist(), strict=True))
+        found["extra"] = np.vdot(u, assemble_matrix(energy.extra_forms) @ u) / 2
+    found = dict(
+        zip(found, parallel.totals(space.comm, list(found.values())).tolist(), strict=True)
+    )
     if has_dmi:
         found["dmi"] = surrogate + energy.constant - sum(found.values())
     return found

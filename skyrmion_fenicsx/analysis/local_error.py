@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import parallel
 from ..arrays import row_norm
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
 from ..solvers.quadratic import Point
 from .stability import hessian_product
 from .texture import Texture
@@ -17,7 +17,7 @@ def estimate_change(energy: FilmEnergy, point: Point, texture: Texture) -> tuple
     description = energy.description
     medium, length = description.media[0], description.length
     t = description.thickness / length
-    size = math.sqrt(sum(part.area for part in energy.parts) / math.pi)
+    size = math.sqrt(energy.area / math.pi)
     width = min(medium.wall_width(0.0), size)
     if texture.radius is not None:
         return "the radius", _radius_change(energy, point, texture, t, size, width)
@@ -44,8 +44,14 @@ def _radius_change(
     medium = energy.description.media[0]
     radial = medium.wall_direction(np.eye(2)).diagonal()
     # The wall's own field widens it; the film's edge and a Néel wall's charges push back.
-    force = 2 * t * (
-        math.log(1 + 2 * radius / width) - math.log(2) * np.mean(radial**2) - 1.6 * radius / size
+    force = (
+        2
+        * t
+        * (
+            math.log(1 + 2 * radius / width)
+            - math.log(2) * np.mean(radial**2)
+            - 1.6 * radius / size
+        )
     )
     # Turning every m towards e₃ by sin θ moves a wall by its width.
     distance = row_norm(space.x[: space.owned] - texture.center) / length

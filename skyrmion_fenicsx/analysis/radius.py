@@ -34,7 +34,9 @@ def positive_area(x: Floats, values: Floats) -> float:
 
 def _piecewise_linear(cells: Floats, size: int) -> float:
     grid = lattice(size)
-    pieces = (shape_functions(grid.barycentric, order=2) @ cells)[:, grid.cells(1)].reshape(-1, 3, 3)
+    pieces = (shape_functions(grid.barycentric, order=2) @ cells)[:, grid.cells(1)].reshape(
+        -1, 3, 3
+    )
     return _linear(pieces[..., :2], pieces[..., 2])
 
 
@@ -46,7 +48,9 @@ def _linear(x: Floats, values: Floats) -> float:
     # The zero line cuts off the one corner whose sign differs.
     corner, other = np.where(middle > 0, low, high), np.where(middle > 0, high, low)
     cut_off = corner**2 / ((corner - middle) * (corner - other))
-    return float(areas[is_inside].sum() + areas[is_cut] @ np.where(middle > 0, 1 - cut_off, cut_off))
+    return float(
+        areas[is_inside].sum() + areas[is_cut] @ np.where(middle > 0, 1 - cut_off, cut_off)
+    )
 
 
 def _curved(x: Floats) -> float:

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from .. import parallel
 from ..arrays import Floats
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
 from ..errors import InputError, SolverError
 from ..solvers.frames import TangentSpace
 from ..solvers.quadratic import Point
@@ -45,7 +45,9 @@ def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float
         value = 1 / complex(solver.getEigenpair(index, real, imaginary)) - shift
         # Modes come in pairs ±iω. A flat direction may give a small real pair instead.
         if value.imag > 0 or (value.imag == 0 and value.real >= 0):
-            found.append((value.imag, tangents.expand(real.array_r), tangents.expand(imaginary.array_r)))
+            found.append(
+                (value.imag, tangents.expand(real.array_r), tangents.expand(imaginary.array_r))
+            )
     solver.destroy()
     if len(found) < count:
         raise SolverError(f"only {len(found)} of {count} spin-wave modes converged.")
@@ -56,7 +58,12 @@ class _ShiftInverted:
     """(H + σG)⁻¹G: by factoring its sparse part, and iterating on any full stray field."""
 
     def __init__(
-        self, energy: FilmEnergy, point: Point, tangents: TangentSpace, gyroscopic: Any, shift: float
+        self,
+        energy: FilmEnergy,
+        point: Point,
+        tangents: TangentSpace,
+        gyroscopic: Any,
+        shift: float,
     ) -> None:
         quadratic = energy.quadratic
         self._gyroscopic = gyroscopic
@@ -69,7 +76,9 @@ class _ShiftInverted:
         self._ksp.setOperators(sparse)
         if quadratic.correction is not None:
             moment = energy.gyroscopic(point.u)
-            whole = tangents.shell(lambda v: hessian_product(energy, point, v) + shift * (moment @ v))
+            whole = tangents.shell(
+                lambda v: hessian_product(energy, point, v) + shift * (moment @ v)
+            )
             self._ksp.setType("gmres")
             self._ksp.setGMRESRestart(100)
             self._ksp.setTolerances(rtol=1e-10, max_it=1000)

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..arrays import Floats
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
 from ..errors import SolverError
 from ..noise import random_directions
 from ..solvers.frames import Sandwich, TangentSpace
@@ -34,32 +34,47 @@ def hessian_product(energy: FilmEnergy, point: Point, v: Floats) -> Floats:
     return product if quadratic.correction is None else product + quadratic.correction(v)
 
 
-def assess(energy: FilmEnergy, point: Point, guess: Floats | None) -> tuple[Stability, Floats]:
-    """The verdict, and the softest mode. `guess` is a field near that mode."""
+def assess(
+    energy: FilmEnergy, point: Point, guess: Floats | None, error: float
+) -> tuple[Stability, Floats]:
+    """The verdict, and the softest mode. `guess` is a field near that mode.
+
+    `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
+    """
     space = energy.space
     # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
     turn = min(math.radians(largest_turn(space, space.ghosted(point.u))), 1.0)
-    threshold = energy.curvature * (1e-5 + 0.02 * turn**4)
+    threshold = energy.curvature * (1e-5 + 0.02 * turn**4 + 0.3 * error)
     eigenvalue, mode = softest_mode(energy, point, guess)
     # Near zero, a mixture of a falling and a rising mode could pass the first test.
     residual = max(abs(eigenvalue) / 2, 2 * threshold)
     if eigenvalue >= -threshold and residual < _RESIDUAL * energy.curvature:
         eigenvalue, mode = _lowest(energy, point, mode, residual)
-    verdict = "minimum" if eigenvalue > threshold else "saddle" if eigenvalue < -threshold else "degenerate"
+    verdict = (
+        "minimum"
+        if eigenvalue > threshold
+        else "saddle"
+        if eigenvalue < -threshold
+        else "degenerate"
+    )
     return Stability(verdict, eigenvalue, threshold), mode
 
 
-def softest_mode(energy: FilmEnergy, point: Point, guess: Floats | None = None) -> tuple[float, Floats]:
+def softest_mode(
+    energy: FilmEnergy, point: Point, guess: Floats | None = None
+) -> tuple[float, Floats]:
     """The lowest eigenvalue against the mass matrix, and its tangent field."""
     return _lowest(energy, point, _first_guess(energy, point, guess), _RESIDUAL * energy.curvature)
 
 
-def _lowest(energy: FilmEnergy, point: Point, start: Floats, residual: float) -> tuple[float, Floats]:
+def _lowest(
+    energy: FilmEnergy, point: Point, start: Floats, residual: float
+) -> tuple[float, Floats]:
     from slepc4py import SLEPc
 
     quadratic = energy.quadratic
     tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
-    mass = None if energy.space.order == 1 else energy.mass()
+    mass = None if energy.space.order == 1 else energy.mass
     # Scaled so that the mass is near the identity: then residuals mean the same on every mesh.
     root = np.sqrt(quadratic.weights if mass is None else mass.petsc.getDiagonal().array)[:, None]
     tangents.frames = tangents.frames / root[tangents.free, None]
@@ -84,11 +99,10 @@ def _lowest(energy: FilmEnergy, point: Point, start: Floats, residual: float) ->
         raise SolverError("the lowest eigenvalue of the Hessian did not converge.")
     mode = tangents.vector()
     eigenvalue = float(solver.getEigenpair(0, mode).real)
-    ITS.append(solver.getIterationNumber())
     solver.destroy()
     return eigenvalue, tangents.expand(mode.array_r)
 
-ITS=[]
+
 def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
     transform.setType("precond")
     transform.setPreconditionerMat(matrix)

@@ -73,7 +73,9 @@ def describe(space: Space, u: Floats, weights: Floats) -> Texture:
     if name != "skyrmion":
         return Texture(name, float(charge), mean_m)
     core = islands[0]
-    return Texture(name, float(charge), mean_m, _radius(space, m, domains, core), domains.center[core])
+    return Texture(
+        name, float(charge), mean_m, _radius(space, m, domains, core), domains.center[core]
+    )
 
 
 def _are_nested(domains: _Domains, islands: Indices) -> bool:
@@ -116,4 +118,6 @@ def _radius(space: Space, m: Floats, domains: _Domains, core: int) -> float:
     is_near = height > -0.5
     is_foreign = (height > 0) & (domains.labels != core)
     cells = space.cells[is_near[space.cells].any(axis=1) & ~is_foreign[space.cells].any(axis=1)]
-    return math.sqrt(parallel.total(space.comm, positive_area(space.x[cells], height[cells])) / math.pi)
+    return math.sqrt(
+        parallel.total(space.comm, positive_area(space.x[cells], height[cells])) / math.pi
+    )

@@ -6,15 +6,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import dolfinx.fem.petsc
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 
-from ..arrays import Indices
+from ..arrays import Floats, Indices
 from ..errors import SolverError
 from ..geometry.space import Space, lagrange
+from ..solvers.blocks import BlockMatrix
 
 _CELLS = 1
+# The nodes of a six-node cell, each weighted by its share of the cell's quarters.
+_NODAL_RULE = {
+    "quadrature_rule": "custom",
+    "quadrature_points": np.array([[0, 0], [2, 0], [0, 2], [1, 1], [0, 1], [1, 0]]) / 2,
+    "quadrature_weights": np.array([1, 1, 1, 3, 3, 3]) / 24,
+}
 
 
 @dataclass
@@ -23,6 +31,8 @@ class Symbols:
 
     domain: ufl.Mesh
     order: int
+    # Second-order cells much wider than a wall.
+    is_wide: bool
     names: dict[Any, str] = field(default_factory=dict)
 
     @property
@@ -32,6 +42,8 @@ class Symbols:
     @property
     def dx_local(self) -> ufl.Measure:
         """For terms without derivatives: lumped at first order, as the paper's proofs need."""
+        if self.is_wide:
+            return ufl.dx(_CELLS, domain=self.domain, metadata=_NODAL_RULE)
         if self.order == 2:
             return self.dx
         return ufl.dx(_CELLS, domain=self.domain, degree=1, scheme="vertex")
@@ -59,9 +71,9 @@ class Template:
         self._write = write
         self._compiled: dict[tuple[int, ...], tuple[Any, dict[Any, str]]] = {}
 
-    def bind(self, space: Space, cells: Indices, **values: Any) -> fem.Form:
+    def bind(self, space: Space, cells: Indices, is_wide: bool = False, **values: Any) -> fem.Form:
         """The form over some cells, with a value for each of its named symbols."""
-        compiled, names = self._compile(space)
+        compiled, names = self._compile(space, is_wide)
         constants, coefficients = {}, {}
         for symbol, name in names.items():
             if isinstance(symbol, ufl.Constant):
@@ -75,12 +87,12 @@ class Template:
         domains = {fem.IntegralType.cell: [(_CELLS, cells.astype(np.int32, copy=False))]}
         return fem.create_form(compiled, spaces, space.mesh, domains, coefficients, constants)
 
-    def _compile(self, space: Space) -> tuple[Any, dict[Any, str]]:
+    def _compile(self, space: Space, is_wide: bool) -> tuple[Any, dict[Any, str]]:
         geometry = space.mesh.geometry
-        key = (space.order, geometry.cmaps[0].degree, geometry.dim)
+        key = (space.order, geometry.cmaps[0].degree, geometry.dim, is_wide)
         # Compiling is collective, and after work on smaller communicators some ranks are ahead.
         if space.comm.allreduce(key not in self._compiled):
-            symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order)
+            symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order, is_wide)
             try:
                 compiled = fem.compile_form(
                     space.comm,
@@ -99,3 +111,28 @@ def _cure(error: Exception) -> str:
     if shutil.which(compiler) is None:
         return f"FEniCSx needs the C compiler '{compiler}' (Debian and Ubuntu: apt install gcc)."
     return str(error)
+
+
+def assemble_matrix(forms: list[fem.Form]) -> BlockMatrix:
+    """The sum of bilinear forms on one space."""
+    pattern = fem.create_sparsity_pattern(forms[0])
+    for form in forms[1:]:
+        fem.build_sparsity_pattern(pattern, form)
+    pattern.finalize()
+    kind = "baij" if forms[0].function_spaces[0].dofmap.index_map_bs > 1 else "aij"
+    matrix = dolfinx.cpp.la.petsc.create_matrix(forms[0].mesh.comm, pattern, kind)
+    del pattern
+    for form in forms:
+        dolfinx.fem.petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
+    return BlockMatrix(matrix)
+
+
+def assemble_vector(space: Space, forms: list[fem.Form]) -> Floats:
+    """The sum of linear forms, at the owned nodes."""
+    size = forms[0].function_spaces[0].dofmap.index_map_bs
+    vector = la.vector(space.index_map, size)
+    for form in forms:
+        fem.assemble_vector(vector.array, form)
+    vector.scatter_reverse(la.InsertMode.add)
+    return np.array(vector.array[: size * space.owned])

@@ -17,4 +17,8 @@ def surrogate(symbols: Symbols) -> ufl.Form:
     a, k = symbols.constant("stiffness"), symbols.constant("wavenumber")
     d, g = symbols.constant("dmi_vectors", (2, 3)), symbols.constant("g", (3, 3))
     helical = a * ufl.inner(helical_gradient(v, k, d), helical_gradient(w, k, d))
-    return helical * symbols.dx + ufl.inner(g * v, w) * symbols.dx_local
+    form = helical * symbols.dx + ufl.inner(g * v, w) * symbols.dx_local
+    if symbols.is_wide:  # lump the helical term's own part without derivatives too
+        held = ufl.inner(symbols.constant("held", (3, 3)) * v, w)
+        form += held * symbols.dx_local - held * symbols.dx
+    return form

@@ -34,7 +34,12 @@ def in_strips(centroids: Floats) -> Indices:
 
 
 def subdivided_mesh(
-    coarse: Triangulation, owner: Indices, share: Indices, divisions: int, order: int, comm: MPI.Comm
+    coarse: Triangulation,
+    owner: Indices,
+    share: Indices,
+    divisions: int,
+    order: int,
+    comm: MPI.Comm,
 ) -> dolfinx.mesh.Mesh:
     """The fine cells of each coarse cell of `share` in turn.
 
@@ -42,7 +47,9 @@ def subdivided_mesh(
     """
     corners, grid = lattice(divisions), lattice(divisions * order)
     vertex_map, vertices = _number(coarse, owner, share, corners, comm)
-    point_map, points = (vertex_map, vertices) if order == 1 else _number(coarse, owner, share, grid, comm)
+    point_map, points = (
+        (vertex_map, vertices) if order == 1 else _number(coarse, owner, share, grid, comm)
+    )
     cells = vertices[:, corners.cells(1)].reshape(-1, 3)
     cell_map = dolfinx.common.IndexMap(comm, len(cells))
     topology = cpp.mesh.Topology(
@@ -75,7 +82,9 @@ def _number(
     holder = np.r_[np.full(first_cell, comm.size, dtype=np.int32), owner]
     np.minimum.at(holder, np.c_[coarse.cells, first_edge + coarse.cell_edges], owner[:, None])
     inner, interior = np.arange(grid.size - 1), np.arange(len(grid.interior))
-    lengths = np.repeat([1, len(inner), len(interior)], np.diff([0, first_edge, first_cell, len(holder)]))
+    lengths = np.repeat(
+        [1, len(inner), len(interior)], np.diff([0, first_edge, first_cell, len(holder)])
+    )
     by_rank = np.argsort(holder, kind="stable")
     start = np.empty(len(holder), dtype=np.int64)
     start[by_rank] = np.cumsum(lengths[by_rank]) - lengths[by_rank]

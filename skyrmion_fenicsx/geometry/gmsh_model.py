@@ -144,7 +144,9 @@ def _check_planar(xyz: Floats) -> None:
         raise InputError("some coordinates are not finite.")
     extent = np.ptp(xyz, axis=0)
     if extent[2] > 1e-9 * extent.max():
-        raise InputError("the surface is not planar: z varies. A film lies in a plane z = constant.")
+        raise InputError(
+            "the surface is not planar: z varies. A film lies in a plane z = constant."
+        )
 
 
 def _orient(points: Floats, cells: Indices) -> None:

@@ -60,7 +60,8 @@ def mesh_script(source: MeshFile, size: float, divisions: int) -> Triangulation:
                 "Mesh.ElementOrder": 1,
                 "Mesh.MeshSizeMax": limit / max(factor, 1),
                 "Mesh.MeshSizeFactor": factor * divisions,
-                "Mesh.MeshSizeFromCurvature": MESH_OPTIONS["Mesh.MeshSizeFromCurvature"] * divisions,
+                "Mesh.MeshSizeFromCurvature": MESH_OPTIONS["Mesh.MeshSizeFromCurvature"]
+                * divisions,
             }
         )
         gmsh.model.mesh.clear()

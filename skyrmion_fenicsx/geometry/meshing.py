@@ -65,6 +65,8 @@ def choose_divisions(area: float, size: float, order: int, detail: float) -> int
     divisions = 1
     while True:
         vertices = count_vertices(area, size * divisions)
-        if vertices <= _GMSH_VERTICES[order] or (vertices <= 30_000 and 2 * size * divisions > detail):
+        if vertices <= _GMSH_VERTICES[order] or (
+            vertices <= 30_000 and 2 * size * divisions > detail
+        ):
             return divisions
         divisions *= 2

@@ -72,7 +72,9 @@ class Lattice:
         origin = np.floor(scaled * (1 - 1e-9) + 1e-10).astype(int).clip(min=0)
         x, y = (scaled - origin).T
         is_inverted = (x + y > 1) & (origin.sum(axis=1) < count - 1)
-        local = np.where(is_inverted[:, None], np.c_[x + y - 1, 1 - x, 1 - y], np.c_[1 - x - y, x, y])
+        local = np.where(
+            is_inverted[:, None], np.c_[x + y - 1, 1 - x, 1 - y], np.c_[1 - x - y, x, y]
+        )
         corners = origin[:, None] + np.where(is_inverted[:, None, None], _INVERTED, _UPRIGHT)
         return self._nodes(corners, order), shape_functions(local, order)
 

@@ -222,7 +222,9 @@ def _one(unit: object) -> object:
 def _open_loop(rows: Any) -> Any:
     if isinstance(rows, np.ndarray):
         rows = rows.tolist()
-    is_closed = isinstance(rows, list | tuple) and len(rows) > 1 and np.array_equal(rows[0], rows[-1])
+    is_closed = (
+        isinstance(rows, list | tuple) and len(rows) > 1 and np.array_equal(rows[0], rows[-1])
+    )
     return rows[:-1] if is_closed else rows
 
 

@@ -103,10 +103,16 @@ class Space:
 
     def mark(self, local_nodes: Indices) -> Mask:
         """Which owned nodes any rank lists."""
-        marks = la.vector(self.index_map)
-        marks.array[local_nodes] = 1
-        marks.scatter_reverse(la.InsertMode.add)
-        return np.asarray(marks.array[: self.owned] > 0)
+        marks = np.zeros(len(self.x))
+        marks[local_nodes] = 1
+        return self.summed(marks) > 0
+
+    def summed(self, contributions: Floats) -> Floats:
+        """At the owned nodes, the sum of all ranks' values for their nodes and ghosts."""
+        vector = la.vector(self.index_map)
+        vector.array[:] = contributions
+        vector.scatter_reverse(la.InsertMode.add)
+        return np.array(vector.array[: self.owned])
 
     def ghosted(self, field: Floats) -> Floats:
         """The field with rows for the ghost nodes added."""
@@ -144,7 +150,9 @@ def check_mesh(mesh: dolfinx.mesh.Mesh) -> None:
         raise InputError("the mesh must have float64 coordinates of degree 1 or 2.")
     extent = np.ptp(parallel.bounds(mesh.comm, x), axis=0)
     if extent[2] > 1e-9 * max(extent):
-        raise InputError("the surface is not planar: z varies. A film lies in a plane z = constant.")
+        raise InputError(
+            "the surface is not planar: z varies. A film lies in a plane z = constant."
+        )
 
 
 def _shape(part: Hashable) -> Shape:

@@ -6,18 +6,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
-import ufl
 from petsc4py import PETSc
 
 from ..arrays import Floats, Indices, Mask
 from ..errors import InputError, suggest
 from .distribution import in_strips, partition, subdivided_mesh
-from .reference import Lattice, lattice
+from .reference import lattice
 from .shapes import Shape
-from .space import Space, lagrange, segments
-from .triangulation import SIDES, Group, Triangulation
+from .space import Space, segments
+from .triangulation import Group, Triangulation
 
 # Multigrid stops coarsening where a direct solve is cheaper than another level.
 _DIRECT_NODES = 3000
@@ -68,7 +66,8 @@ class Subdivision(Space):
         known = source.ghosted(field)[source.node_at]
         result = np.empty((len(self.x), 3))
         result[self.node_at] = sum(
-            known[:, node] * weight[:, None] for node, weight in zip(nodes.T, weights.T, strict=True)
+            known[:, node] * weight[:, None]
+            for node, weight in zip(nodes.T, weights.T, strict=True)
         )
         return result[: self.owned]
 

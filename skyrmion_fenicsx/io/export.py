@@ -55,7 +55,9 @@ def _default_cell_size(snapshot: Snapshot) -> float:
     spacing = float(np.quantile(row_norm(a - b), 0.25)) / patch.order
     spacing = max(1.1 * spacing, float(np.ptp(patch.bounds, axis=0).max()) / 1000)
     decade = math.floor(math.log10(spacing))
-    return max(size for step in (1, 2, 2.5, 5) if (size := float(f"{step}e{decade}")) <= spacing * 1.001)
+    return max(
+        size for step in (1, 2, 2.5, 5) if (size := float(f"{step}e{decade}")) <= spacing * 1.001
+    )
 
 
 def _write_vtu(snapshot: Snapshot, path: Path) -> None:

@@ -78,7 +78,9 @@ def read_state(path: Path, comm: MPI.Comm) -> tuple[Space, Floats, float | None]
     with parallel.failing_together(comm):
         snapshot = read_snapshot(path)
     patch = snapshot.patch
-    cells, points = (np.array_split(rows, comm.size)[comm.rank] for rows in (patch.cells, patch.points))
+    cells, points = (
+        np.array_split(rows, comm.size)[comm.rank] for rows in (patch.cells, patch.points)
+    )
     mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(lagrange(patch.order, (2,))), points)
     space = Space(mesh, patch.order)
     rows = mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0]]

@@ -43,7 +43,9 @@ def snapshot_directions(snapshot: Snapshot, bounds: Floats, is_si: bool, warn: W
 
 def _check_cover(covered: Floats, bounds: Floats, name: str, warn: Warn) -> None:
     extent, theirs = np.ptp(bounds, axis=0), np.ptp(covered, axis=0)
-    sizes = f"spans {theirs[0]:.3g} × {theirs[1]:.3g} and the film {extent[0]:.3g} × {extent[1]:.3g}"
+    sizes = (
+        f"spans {theirs[0]:.3g} × {theirs[1]:.3g} and the film {extent[0]:.3g} × {extent[1]:.3g}"
+    )
     shared = np.minimum(covered[1], bounds[1]) - np.maximum(covered[0], bounds[0])
     if (shared <= 0).any() or not 1e-3 < theirs.max() / extent.max() < 1e3:
         raise InputError(f"{name} does not fit the film: it {sizes}. Check their places and units.")

@@ -49,6 +49,11 @@ class Medium:
     def gamma(self) -> float:
         return self.mu - self.kappa**2
 
+    @property
+    def held(self) -> Floats:
+        """The part without derivatives that the helical term holds."""
+        return self.kappa**2 / self.stiffness * (np.eye(3) + NORMAL_PROJECTOR)
+
     @cached_property
     def offset(self) -> float:
         """On unit fields, the density of E is that of J plus ½ offset."""
@@ -78,5 +83,4 @@ class Medium:
 
     @cached_property
     def _beyond_helical(self) -> Floats:
-        held = self.kappa**2 / self.stiffness * (np.eye(3) + NORMAL_PROJECTOR)
-        return self.anisotropy + self.stray_field - held
+        return self.anisotropy + self.stray_field - self.held

@@ -23,7 +23,9 @@ def check_material(**values: float) -> None:
         low, high, unit, usual = _MATERIALS[key]
         if low <= abs(value) <= high:
             continue
-        guesses = [f'"{value:g} {name}"' for name in usual if low <= abs(value) * usual[name] <= high]
+        guesses = [
+            f'"{value:g} {name}"' for name in usual if low <= abs(value) * usual[name] <= high
+        ]
         mantissa, exponent = f"{value:e}".split("e")
         flipped = f"{float(mantissa):g}e{-int(exponent)}"
         if abs(int(exponent)) >= 3 and low <= abs(float(flipped)) <= high:
@@ -70,7 +72,9 @@ def doubts(quantities: Iterable[tuple[str, Quantity]]) -> list[str]:
         if value.has_unit:
             continue
         if key.endswith(".K") and 1e-3 < abs(value) < 1e3:
-            found.append(f"{key} = {value:g} is read as J/m^3. If kJ/m^3 or MJ/m^3, write the unit.")
+            found.append(
+                f"{key} = {value:g} is read as J/m^3. If kJ/m^3 or MJ/m^3, write the unit."
+            )
         if value.kind == FIELD and 10 <= abs(value) < math.inf:
             found.append(f"{key} = {value:g} is read as T. If mT or A/m, write the unit.")
     return found

@@ -71,7 +71,9 @@ class TangentSpace:
         matrix = PETSc.Mat().createPython(sizes, Sandwich(self, operator), comm=self.comm)
         return matrix.setUp()
 
-    def assemble(self, matrix: BlockMatrix, diagonal: Floats | None = None, into: Any = None) -> Any:
+    def assemble(
+        self, matrix: BlockMatrix, diagonal: Floats | None = None, into: Any = None
+    ) -> Any:
         """Qᵀ matrix Q in 2 × 2 blocks, plus a (nodes, 2, 2) block `diagonal` over the free nodes.
 
         A matrix of scalars acts on the three components alike.

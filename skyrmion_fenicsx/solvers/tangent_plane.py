@@ -14,7 +14,9 @@ def tangent_plane(
     halvings = 0
     while True:
         update = updates.solve(point)
-        size = update.energy if update.energy > tolerance else max(update.energy, updates.test(point))
+        size = (
+            update.energy if update.energy > tolerance else max(update.energy, updates.test(point))
+        )
         yield Iterate(point, size, True, halvings)
         if size <= tolerance:
             return

@@ -39,6 +39,7 @@ class UpdateSolver:
         self._options = options
         self._space = TangentSpace(energy.matrix, energy.pinned)
         self._find_kernels = KernelFinder(energy)
+        self._is_shifted = energy.shift.any()
         self._matrix: Any = None
         self.unused_options: list[str] = []
 
@@ -62,7 +63,7 @@ class UpdateSolver:
 
     def _multiply(self, kernels: list[Kernel], w: Floats) -> Floats:
         product = self._energy.matrix @ w
-        if self._energy.load is not None or self._energy.correction is not None:
+        if self._is_shifted:
             product += self._energy.shift[:, None] * w
         for kernel in kernels:
             product[kernel.anchor] += w[kernel.anchor] @ kernel.basis.T @ kernel.basis

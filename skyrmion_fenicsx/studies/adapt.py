@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import initial
 from ..energy.assembly import Assembler
 from ..geometry.patch import Patch
 from ..geometry.reference import lattice
@@ -20,19 +21,21 @@ from .run import Relaxed, Run
 from .saddles import MOST_ESCAPES, Settled, mode_from_below, settle
 
 _MOST_ROUNDS = 40
+# The estimate can fall a little short of the true error.
+_MARGIN = 0.75
 # Each lets a skyrmion survive that is half as large.
 _MOST_RESCUES = 3
 
 
 def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes: int) -> Settled:
     """Its `error` exceeds `accuracy` if that cannot be met within `most_nodes`."""
-    order = run.film._order
+    order = run.film._options.order or 2
     with run.timing("mesh"):
-        mesh = _fitted_to_start(run, mesh, most_nodes)
+        mesh = _fitted_to_start(run, mesh, order, most_nodes)
     carried: Directions = run.starter.at
     escapes = rescues = 0
     for _ in range(_MOST_ROUNDS):
-        coarse, fine = _solve_twice(run, mesh, carried, accuracy)
+        coarse, fine = _solve_twice(run, mesh, order, carried, accuracy)
         with run.timing("analyse"):
             error, shares = estimate_error(coarse, fine)
         is_lost = run.has_collapsed(coarse) or run.has_collapsed(fine)
@@ -42,16 +45,17 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
             if not run.has_collapsed(fine):
                 carried = _carry(fine)
             wanted = np.maximum(
-                marking.where_reversed(carried, mesh), marking.quarterings(shares, accuracy, order) > 0
+                marking.where_reversed(carried, mesh),
+                marking.quarterings(shares, accuracy, order) > 0,
             )
-        elif error._largest > accuracy and fine.converged:
+        elif error._largest > _MARGIN * accuracy and fine.converged:
             run.inherit_collapse(fine)
             carried, wanted = _carry(fine), marking.quarterings(shares, accuracy / 2, order)
         else:
-            settled = settle(run, fine, mode_from_below(run, coarse, fine))
+            settled = settle(run, fine, mode_from_below(run, coarse, fine), error)
             escapes += settled.escapes
             if not settled.escapes or not settled.relaxed.converged:
-                return replace(settled, escapes=escapes, error=error)
+                return replace(settled, escapes=escapes)
             # The state has changed, so its error is not known.
             run.inherit_collapse(settled.relaxed)
             carried = _carry(settled.relaxed)
@@ -63,16 +67,16 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
         if finer is mesh:
             break
         mesh = finer
-    settled = settle(run, fine)
-    return replace(settled, escapes=escapes + settled.escapes, error=error)
+    settled = settle(run, fine, error=error)
+    return replace(settled, escapes=escapes + settled.escapes)
 
 
 def _solve_twice(
-    run: Run, mesh: Triangulation, carried: Directions, accuracy: float
+    run: Run, mesh: Triangulation, order: int, carried: Directions, accuracy: float
 ) -> tuple[Relaxed, Relaxed]:
     film = run.film
     with run.timing("mesh"):
-        low, high = (Subdivision(mesh, divisions, film._order, film._comm) for divisions in (1, 2))
+        low, high = (Subdivision(mesh, divisions, order, film._comm) for divisions in (1, 2))
         u = carried(low.x[: low.owned])
     # The stray field's grid is halved with the mesh, so that its error is part of the difference.
     coarse = run.relax(run.assemble(Assembler(low), 16 * accuracy), u, is_rough=True)
@@ -91,14 +95,11 @@ def _carry(relaxed: Relaxed) -> Directions:
     return patch.directions
 
 
-def _fitted_to_start(run: Run, mesh: Triangulation, most_nodes: int) -> Triangulation:
+def _fitted_to_start(run: Run, mesh: Triangulation, order: int, most_nodes: int) -> Triangulation:
     """Refine where the start turns, so that it survives the first solve."""
-    width, order = run.film._description.wall_width, run.film._order
-    feature = min(width, getattr(run.starter.start, "radius", None) or width)
-    size = 1.5 * sizing.wall_cell_size(feature, order)
-    while True:
-        wanted = marking.where_turning(run.starter.at, mesh, size, feature)
-        finer = marking.refined(mesh, wanted, 2 * order, most_nodes)
-        if finer is mesh:
-            return mesh
-        mesh = finer
+    start, width = run.starter.start, run.film._description.wall_width
+    if isinstance(start, initial.Uniform) and run.starter.resumed is None:
+        return mesh
+    radius = None if run.starter.is_stored else getattr(start, "radius", None)
+    size = 1.5 * sizing.wall_cell_size(min(width, radius or width), order)
+    return marking.fitted(mesh, run.starter.at, size, radius or width, 2 * order, most_nodes)

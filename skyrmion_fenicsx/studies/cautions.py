@@ -31,7 +31,9 @@ def before_solving(run: Run) -> Iterator[str]:
         start = run.starter.start
         if isinstance(start, initial._Round) and (start.radius or 0) < ladder.size:
             yield "initial.radius is smaller than a cell, so the mesh cannot resolve the start."
-    if not isinstance(film._geometry, Shape) and any(isinstance(r, Shape) for r in description.regions):
+    if not isinstance(film._geometry, Shape) and any(
+        isinstance(r, Shape) for r in description.regions
+    ):
         yield (
             "a given mesh does not follow the outline of a region's shape: "
             "each cell takes the material at its centre."
@@ -43,7 +45,11 @@ def after_solving(run: Run, settled: Settled) -> Iterator[str]:
     space, (count, _, update, *_) = relaxed.space, relaxed.rows[-1]
     if not relaxed.converged:
         limit = run.options.max_iterations
-        cause = "Raise solver.max_iterations." if count >= limit else "No step lowers the energy further."
+        cause = (
+            "Raise solver.max_iterations."
+            if count >= limit
+            else "No step lowers the energy further."
+        )
         yield (
             f"not converged: J_h(w) is {update:.3g} after {count} iterations, above the tolerance "
             f"of {run.tolerance:g}. {cause}"

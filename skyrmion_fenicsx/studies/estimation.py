@@ -47,18 +47,40 @@ def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Float
     # count the drift of a skyrmion that is free to move.
     missed = fine.point.u - space.interpolate(coarse.space, fine.onto(coarse.space))
     local = space.by_coarse_cell(_dirichlet_energies(space, missed))
-    # Cells much wider than the tilt at an edge see only that much less of it.
-    local *= np.maximum(1.0, sizes / (space.order * width))
 
     energy, radius = differences(coarse, fine)
     energy = max(energy, _ENERGY_FLOOR * local.sum() / _energy_scale(fine)) / ratio
-    shares = _shares(energy, local)
+    shares = _shares(energy, local) + _unseen_tilt(fine, space) / _energy_scale(fine)
+    energy = shares.sum()
     if radius is not None and texture.radius is not None:
         gap = row_norm(mesh.centroids - texture.center) - sizes / 2 - texture.radius
         near = local * np.exp(-2 * (gap / min(width, 4 * texture.radius) - 2).clip(min=0))
         radius = float(max(radius, _RADIUS_FLOOR[space.order] * near.sum()) / ratio)
         shares = np.maximum(shares, _shares(radius, near))
     return ErrorEstimate(float(energy), radius), shares
+
+
+def _unseen_tilt(fine: Relaxed, space: Subdivision) -> Floats:
+    """For each coarse cell, the energy of an edge tilt too thin for either mesh to show.
+
+    Where κ jumps, as it does at the rim, m tilts and gains up to ½(jump)²Δ for each length.
+    """
+    mesh, description = space.coarse, fine.energy.description
+    if not np.isfinite(description.wall_width):
+        return np.zeros(len(mesh.cells))
+    strength = np.zeros((len(space.share), 6))
+    for part in fine.energy.parts:
+        medium = part.medium
+        chiral = medium.kappa * medium.dmi_vectors.ravel() / math.sqrt(2 * medium.stiffness)
+        strength[part.cells // space.divisions**2] = chiral
+    # Neighbours run along their common edge in opposite senses.
+    senses = np.where(mesh.cells[:, [1, 2, 0]] < mesh.cells[:, [2, 0, 1]], 1.0, -1.0)
+    jumps = np.zeros((mesh.cell_edges.max() + 1, 6))
+    np.add.at(jumps, mesh.cell_edges, senses[..., None] * space.by_coarse_cell(strength)[:, None])
+    lengths = (row_dot(jumps, jumps)[mesh.cell_edges] * mesh.side_lengths).sum(axis=1)
+    spacing = mesh.side_lengths.max(axis=1) / (space.lattice.size * description.wall_width)
+    unseen = np.where(spacing > 0.75, spacing**2 / (2 + spacing**2), 0.0)
+    return np.asarray(unseen * lengths * description.wall_width / (2 * description.length**2))
 
 
 def _energy_scale(relaxed: Relaxed) -> float:

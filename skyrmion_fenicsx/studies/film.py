@@ -125,7 +125,9 @@ class Film:
             steps = np.linspace(*self._bounds, 32)
             probes = np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, 2)
             with parallel.failing_together(self._comm), np.errstate(all="ignore"):
-                sizes = row_norm(self._field_at(probes if callable(self._field) else probes[:1], False))
+                sizes = row_norm(
+                    self._field_at(probes if callable(self._field) else probes[:1], False)
+                )
             if isinstance(self._geometry, Shape) and callable(self._field):
                 sizes = sizes[self._geometry._contains(probes)]
             strength = float(np.max(sizes[np.isfinite(sizes)], initial=0.0))

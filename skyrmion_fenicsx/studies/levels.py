@@ -1,7 +1,7 @@
 """Minimising on a mesh of a given or a default size, each level starting from the one below."""
 
 from ..arrays import Floats
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
 from . import sizing
 from .estimation import differences
 from .meshes import Ladder
@@ -18,7 +18,7 @@ def solve_on_ladder(run: Run, ladder: Ladder, guess: Floats | None) -> Settled |
     `guess` is a field on the finest level near the softest mode.
     """
     film, starter, options = run.film, run.starter, run.options
-    may_climb = ladder.divisions > 1 and options.max_iterations > 0 and starter.resumed is None
+    may_climb = ladder.divisions > 1 and options.max_iterations > 0 and not run.is_following
     is_nested = may_climb and options.method == "accelerated" and not starter.is_stored
     is_checked = may_climb and film._options.size is None
 
@@ -38,13 +38,18 @@ def solve_on_ladder(run: Run, ladder: Ladder, guess: Floats | None) -> Settled |
         below = None
         for level in ladder.below(2.01 * max(default, ladder.size * is_checked)):
             relaxed = climb(level, below, is_rough=True)
-            guess, below = mode_from_below(run, below, relaxed, guess) if is_nested else None, relaxed
+            guess, below = (
+                mode_from_below(run, below, relaxed, guess) if is_nested else None,
+                relaxed,
+            )
         relaxed = climb(ladder.divisions, below, is_rough=not is_nested)
         if is_checked and below is not None and _is_too_coarse(run, below, relaxed):
             return None
         if is_nested:
             return settle(run, relaxed, mode_from_below(run, below, relaxed, guess))
-    return settle(run, run.relax(energy_on(ladder.divisions), earlier=run.earlier), guess)
+    energy = energy_on(ladder.divisions)
+    earlier = run.earlier if run.earlier_nodes == energy.space.nodes else None
+    return settle(run, run.relax(energy, earlier=earlier), guess)
 
 
 def _is_too_coarse(run: Run, below: Relaxed, relaxed: Relaxed) -> bool:

@@ -12,6 +12,7 @@ from ..geometry.triangulation import Triangulation
 Directions = Callable[[Floats], Floats]
 # Beyond this gain in one round, the errors on the old mesh say too little about the new one.
 _LARGEST_GAIN = 30
+_PROBES_AT_ONCE = 500_000
 
 
 def quarterings(errors: Floats, target: float, order: int) -> Indices:
@@ -36,17 +37,31 @@ def refined(mesh: Triangulation, wanted: Indices, divisions: int, most_nodes: in
     return mesh
 
 
-def where_turning(directions: Directions, mesh: Triangulation, size: float, spacing: float) -> Indices:
-    """Once for each cell larger than `size` in which a field turns, probed about `spacing` apart."""
-    wanted = np.zeros(len(mesh.cells), dtype=np.int64)
-    sizes = mesh.side_lengths.max(axis=1)
-    powers = np.where(sizes > size, np.ceil(np.log2(sizes / spacing)).clip(1, 7), 0)
-    for power in np.unique(powers[powers > 0]):
-        cells = np.flatnonzero(powers == power)
-        x = mesh.positions(cells, lattice(2 ** int(power)).barycentric)
-        m = normalised(directions(x.reshape(-1, 2))).reshape(len(cells), -1, 3)
-        wanted[cells] = row_norm(m - m[:, :1]).max(axis=1) > 0.1
-    return wanted
+def fitted(
+    mesh: Triangulation,
+    directions: Directions,
+    size: float,
+    spacing: float,
+    divisions: int,
+    most_nodes: int,
+) -> Triangulation:
+    """Refine down to `size` wherever a field turns, as probes about `spacing` apart find it."""
+    is_open = np.ones(len(mesh.cells), dtype=bool)
+    while True:
+        sizes = mesh.side_lengths.max(axis=1)
+        powers = np.ceil(np.log2(sizes / spacing)).clip(1, 9) * (is_open & (sizes > size))
+        is_open = np.zeros(len(sizes), dtype=bool)
+        for power in np.unique(powers[powers > 0]):
+            probes = lattice(2 ** int(power)).barycentric
+            cells = np.flatnonzero(powers == power)
+            for batch in np.array_split(cells, 1 + len(cells) * len(probes) // _PROBES_AT_ONCE):
+                m = normalised(directions(mesh.positions(batch, probes).reshape(-1, 2)))
+                m = m.reshape(len(batch), len(probes), 3)
+                is_open[batch] = row_norm(m - m[:, :1]).max(axis=1) > 0.1
+        finer, parent = refine(mesh, is_open)
+        if not is_open.any() or finer.count_nodes(divisions) > most_nodes:
+            return mesh
+        mesh, is_open = finer, is_open[parent]
 
 
 def where_reversed(directions: Directions, mesh: Triangulation) -> Indices:

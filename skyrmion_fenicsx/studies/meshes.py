@@ -67,7 +67,9 @@ class Workshop(Keeper):
             return parallel.bounds(comm, geometry.geometry.x[:, :2])
         if mesh_files.is_script(geometry):
             return self.kept(
-                "bounds", geometry, lambda: parallel.on_root(comm, lambda: mesh_files.script_bounds(geometry))
+                "bounds",
+                geometry,
+                lambda: parallel.on_root(comm, lambda: mesh_files.script_bounds(geometry)),
             )
         points = self._read(geometry, comm).points
         return np.array([points.min(axis=0), points.max(axis=0)])
@@ -90,7 +92,9 @@ class Workshop(Keeper):
                 lambda: _from_mesh(self._read(geometry, comm), options.size, order, limit, comm),
             )
         bounds = self.bounds(geometry, comm)
-        area = geometry._own_area() if isinstance(geometry, Shape) else np.ptp(bounds, axis=0).prod()
+        area = (
+            geometry._own_area() if isinstance(geometry, Shape) else np.ptp(bounds, axis=0).prod()
+        )
         parts = {
             f"{name}.{index}": part
             for name, listed in (("regions", description.regions), ("pins", description.pins))
@@ -103,7 +107,9 @@ class Workshop(Keeper):
         if options.accuracy is not None:
             size, divisions = sizing.first_adaptive_size(description, bounds, area, order), 1
         else:
-            size = options.size or self.default_size or sizing.default_size(description, bounds, order)
+            size = (
+                options.size or self.default_size or sizing.default_size(description, bounds, order)
+            )
             limit.check(count_vertices(area, size) * order**2, size)
             divisions = choose_divisions(area, size, order, smallest)
             if options.size is None:  # two levels show how far the result can be trusted

@@ -24,7 +24,9 @@ class MeshOptions(Spec):
         if self.accuracy is not None and self.size is not None:
             raise InputError("give size or accuracy, not both: accuracy chooses sizes.", "accuracy")
         if self.accuracy is not None and self.accuracy >= 1:
-            raise InputError(f"is a relative error such as 1e-3, not {self.accuracy:g}.", "accuracy")
+            raise InputError(
+                f"is a relative error such as 1e-3, not {self.accuracy:g}.", "accuracy"
+            )
         return self
 
 

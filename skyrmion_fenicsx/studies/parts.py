@@ -75,7 +75,9 @@ class Pin(Spec):
     `direction` is a vector, or "initial" to keep the start's values.
     """
 
-    on: Annotated[Literal["boundary"] | Shape | None, _word_or("boundary", _shape, "a shape")] = None
+    on: Annotated[Literal["boundary"] | Shape | None, _word_or("boundary", _shape, "a shape")] = (
+        None
+    )
     direction: Annotated[
         Literal["initial"] | Direction, _word_or("initial", direction, "a vector")
     ] = "initial"

@@ -63,7 +63,9 @@ class Result(State):
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
-        names = [f.name for f in fields(self) if f.name[0] != "_" and f.name not in ("history", "modes")]
+        names = [
+            f.name for f in fields(self) if f.name[0] != "_" and f.name not in ("history", "modes")
+        ]
         figures = {name: _plain(getattr(self, name)) for name in names}
         return {"format": SUMMARY_FORMAT, **figures, "versions": dict(_versions())}
 
@@ -92,7 +94,13 @@ class Result(State):
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
-    return list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, dict) else value
+    return (
+        list(value)
+        if isinstance(value, tuple)
+        else dict(value)
+        if isinstance(value, dict)
+        else value
+    )
 
 
 @cache

@@ -14,7 +14,8 @@ from .. import parallel
 from ..analysis.charge import ChargeWatch
 from ..analysis.texture import Texture, describe
 from ..arrays import Floats
-from ..energy.assembly import Assembler, FilmEnergy
+from ..energy.assembly import Assembler
+from ..energy.film_energy import FilmEnergy
 from ..geometry.space import Space
 from ..geometry.subdivision import Subdivision
 from ..solvers.accelerated import accelerated
@@ -47,6 +48,7 @@ class Iteration:
     _space: Space = field(repr=False)
     _u: Floats = field(repr=False)
     _rows: list[tuple[Any, ...]] = field(repr=False)
+    _has_lost_charge: Callable[[], bool] = field(repr=False)
 
     @property
     def m(self) -> fem.Function:
@@ -95,9 +97,14 @@ class Run:
         self.warnings: list[str] = []
         self.seconds = dict.fromkeys(["mesh", "assemble", "solve", "analyse"], 0.0)
         self.began = time.perf_counter()
-        # The history that led up to a checkpoint.
+        # The history that led up to a checkpoint, and the size of its mesh.
         self.earlier: list[tuple[Any, ...]] = []
+        self.earlier_nodes = 0
+        # Sees each iteration after the callback, and unlike it may communicate.
+        self.guard: Callable[[Iteration], None] | None = None
         self.lost_charge = False
+        # Whether it begins from the last point of a sweep, and so keeps to that point's mesh.
+        self.is_following = False
         self._callback = callback
         with self.timing("mesh"):
             self.starter = Starter(film, initial, self.warn)
@@ -139,8 +146,14 @@ class Run:
             if self.options.method == "tangent-plane" and not is_rough:
                 iterates = tangent_plane(quadratic, point, self.tolerance, updates)
             else:
-                iterates = accelerated(quadratic, point, self.tolerance, None if is_rough else updates)
+                iterates = accelerated(
+                    quadratic, point, self.tolerance, None if is_rough else updates
+                )
             watch, rows = ChargeWatch(space, point.u), list(earlier or [])
+
+            def has_lost_charge() -> bool:
+                return self.lost_charge or (self.starter.is_smooth and watch.jump() != 0)
+
             for iterate in iterates:
                 point, count = iterate.point, len(rows)
                 is_last = count >= self.options.max_iterations
@@ -149,7 +162,11 @@ class Run:
                 value, size = quadratic.value(point), iterate.update_energy
                 rows.append((count, value, size, iterate.is_exact, iterate.halvings))
                 watch.follow(point.u)
-                self._report(Iteration(count, value, size, space.nodes, space, point.u, rows))
+                self._report(
+                    Iteration(
+                        count, value, size, space.nodes, space, point.u, rows, has_lost_charge
+                    )
+                )
                 if is_last:
                     break
             if not (iterate.is_exact or is_rough):  # no step lowered the energy
@@ -173,3 +190,5 @@ class Run:
         if self._callback is not None:
             with parallel.failing_together(self.film._comm):
                 self._callback(iteration)
+        if self.guard is not None:
+            self.guard(iteration)

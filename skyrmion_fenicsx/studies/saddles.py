@@ -23,12 +23,14 @@ class Settled:
     error: ErrorEstimate | None = None
 
 
-def settle(run: Run, relaxed: Relaxed, guess: Floats | None = None) -> Settled:
+def settle(
+    run: Run, relaxed: Relaxed, guess: Floats | None = None, error: ErrorEstimate | None = None
+) -> Settled:
     """`guess` is a field near the softest mode."""
-    escapes = 0
+    escapes, radius_error = 0, min(error.radius or 0.0, 0.01) if error else 0.0
     while relaxed.converged and run.options.saddles != "ignore":
         with run.timing("analyse"):
-            stability, mode = assess(relaxed.energy, relaxed.point, guess)
+            stability, mode = assess(relaxed.energy, relaxed.point, guess, radius_error)
         may_escape = (
             stability.verdict == "saddle"
             and run.options.saddles == "escape"
@@ -37,20 +39,24 @@ def settle(run: Run, relaxed: Relaxed, guess: Floats | None = None) -> Settled:
         )
         u = _step_off(relaxed, mode) if may_escape else None
         if u is None:
-            return Settled(relaxed, stability, mode, escapes)
+            return Settled(relaxed, stability, mode, escapes, error)
         after = run.relax(relaxed.energy, u, earlier=relaxed.rows)
         relaxed = replace(after, charge_jump=relaxed.charge_jump + after.charge_jump)
         escapes, guess = escapes + 1, None
-    return Settled(relaxed, escapes=escapes)
+    return Settled(relaxed, escapes=escapes, error=error)
 
 
-def mode_from_below(run: Run, below: Relaxed | None, relaxed: Relaxed, guess: Floats | None = None) -> Floats | None:
+def mode_from_below(
+    run: Run, below: Relaxed | None, relaxed: Relaxed, guess: Floats | None = None
+) -> Floats | None:
     """The softest mode of the level below, where it is four times cheaper to find, from a `guess` there."""
     if below is None or not relaxed.converged or run.options.saddles == "ignore":
         return None
     assert isinstance(below.space, Subdivision) and isinstance(relaxed.space, Subdivision)
     with run.timing("analyse"):
-        return relaxed.space.interpolate(below.space, softest_mode(below.energy, below.point, guess)[1])
+        return relaxed.space.interpolate(
+            below.space, softest_mode(below.energy, below.point, guess)[1]
+        )
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:

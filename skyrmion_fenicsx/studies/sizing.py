@@ -33,7 +33,9 @@ def wall_cell_size(width: float, order: int) -> float:
     return width * (0.4 if order == 1 else 1.2)
 
 
-def first_adaptive_size(description: EnergyDescription, bounds: Floats, area: float, order: int) -> float:
+def first_adaptive_size(
+    description: EnergyDescription, bounds: Floats, area: float, order: int
+) -> float:
     """Enough for a wall anywhere, if that takes few cells. In a large film they get their own."""
     narrowest = float(np.ptp(bounds, axis=0).min())
     resolved = min(wall_cell_size(description.wall_width, order), narrowest / 6)

@@ -10,7 +10,7 @@ from dolfinx import fem
 from .. import initial as starts
 from .. import parallel
 from ..arrays import Floats, row_norm
-from ..energy.assembly import FilmEnergy
+from ..energy.film_energy import FilmEnergy
 from ..errors import InputError, under_key
 from ..geometry.shapes import Shape
 from ..geometry.space import Space, check_mesh
@@ -85,7 +85,9 @@ class Starter:
         lengths = row_norm(u)
         with parallel.failing_together(space.comm):
             if not np.all((lengths > 0) & np.isfinite(lengths)):
-                raise InputError("is zero or not finite at some nodes, so it has no direction.", "initial")
+                raise InputError(
+                    "is zero or not finite at some nodes, so it has no direction.", "initial"
+                )
         # Unit vectors stay as they are, to the last bit.
         return u / np.where(np.abs(lengths - 1) < 1e-15, 1.0, lengths)[:, None]
 
@@ -105,14 +107,18 @@ class Starter:
 
     def _medium_at(self, point: Floats) -> Medium:
         film = self._film
-        for where, medium in reversed(list(zip(film._description.regions, film._media[1:], strict=True))):
+        for where, medium in reversed(
+            list(zip(film._description.regions, film._media[1:], strict=True))
+        ):
             if isinstance(where, Shape):
                 is_inside = where._contains(point[None])[0]
             else:
                 coarse = film._ladder().coarse
                 if coarse is None or where not in coarse.groups:
                     continue  # refused by name at assembly
-                is_inside = row_norm(coarse.centroids - point).argmin() in coarse.groups[where].cells
+                is_inside = (
+                    row_norm(coarse.centroids - point).argmin() in coarse.groups[where].cells
+                )
             if is_inside:
                 return medium
         return film._media[0]

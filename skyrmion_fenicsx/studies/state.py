@@ -60,7 +60,9 @@ class State:
         with under_key("cell_size"):
             size = None if cell_size is None else positive(cell_size, units.LENGTH)
         snapshot = self._on_root(self._u, self._space.nodes)
-        parallel.on_root(self._space.comm, lambda: snapshot and export.export(snapshot, Path(path), size))
+        parallel.on_root(
+            self._space.comm, lambda: snapshot and export.export(snapshot, Path(path), size)
+        )
 
     def plot(self, path: AnyPath) -> None:
         """Draw m_z in colour, with arrows in the plane. The suffix picks the format."""
@@ -90,7 +92,9 @@ class State:
     def _joined(self, pieces: list[tuple[np.ndarray, ...]]) -> Snapshot:
         numbers, x, values, cells = (np.concatenate(column) for column in zip(*pieces, strict=True))
         numbers, first = np.unique(numbers, return_index=True)
-        return Snapshot(Patch(x[first], np.searchsorted(numbers, cells), values[first]), self._thickness)
+        return Snapshot(
+            Patch(x[first], np.searchsorted(numbers, cells), values[first]), self._thickness
+        )
 
 
 def load(path: AnyPath, *, comm: MPI.Comm | None = None) -> State:
