@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from .geometry.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
     from .physics.material import Material, Model
     from .studies.film import Film
-    from .studies.minimize import minimize, tangent_plane_step
+    from .studies.minimize import minimize
     from .studies.parts import Pin, Region
     from .studies.result import Result
     from .studies.state import State, load
+    from .studies.step import surrogate_energy, tangent_plane_step
 
 __all__ = [
     "Disk",
@@ -41,6 +42,7 @@ __all__ = [
     "initial",
     "load",
     "minimize",
+    "surrogate_energy",
     "sweep",
     "tangent_plane_step",
 ]
@@ -51,10 +53,11 @@ _HOMES = {
     "geometry.shapes": ("Disk", "Ellipse", "MeshFile", "Polygon", "Rectangle", "Ring"),
     "physics.material": ("Material", "Model"),
     "studies.film": ("Film",),
-    "studies.minimize": ("minimize", "tangent_plane_step"),
+    "studies.minimize": ("minimize",),
     "studies.parts": ("Pin", "Region"),
     "studies.result": ("Result",),
     "studies.state": ("State", "load"),
+    "studies.step": ("surrogate_energy", "tangent_plane_step"),
 }
 
 

@@ -131,7 +131,7 @@ class Bubble(_Round):
 
         def directions(x: Floats) -> Floats:
             core = np.c_[self.tilt * (x - center) / setting.exchange_length, -np.ones(len(x))]
-            is_core = row_norm(x - center) < self.radius
+            is_core = row_norm(x - center) < (self.radius or 0.0)
             return np.where(is_core[:, None], normalised(core), [0.0, 0.0, 1.0])
 
         return directions
@@ -147,7 +147,8 @@ class Helix(Start):
     def _check(self) -> Self:
         if abs(self.angle) > 2 * math.pi + 1e-9:
             raise InputError(
-                f'is more than a full turn; a bare number is in radians. Did you mean "{self.angle:g} deg"?',
+                "is more than a full turn; a bare number is in radians. "
+                f'Did you mean "{self.angle:g} deg"?',
                 "angle",
             )
         return self
@@ -174,7 +175,7 @@ def _sense(value: object) -> object:
 
 
 class Vortex(Start):
-    """In-plane circulation, 1 for counter-clockwise and −1 for clockwise, around an upright core."""
+    """A curl in the plane, 1 for counter-clockwise and −1 for clockwise, around an upright core."""
 
     center: Position | None = None
     core: Polarity = "up"

@@ -56,6 +56,11 @@ def bounds(comm: MPI.Comm, points: Floats) -> Floats:
     return _reduced(comm, extremes, MPI.MAX) * [[-1], [1]]
 
 
+def count_before(comm: MPI.Comm, count: int) -> int:
+    """The sum of `count` over the lower ranks."""
+    return sum(comm.allgather(count)[: comm.rank])
+
+
 def dot(comm: MPI.Comm, a: Floats, b: Floats) -> float:
     return total(comm, np.vdot(a, b))
 

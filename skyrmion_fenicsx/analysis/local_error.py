@@ -38,7 +38,7 @@ def _radius_change(
     energy: FilmEnergy, point: Point, texture: Texture, t: float, size: float, width: float
 ) -> float:
     """The force on a thin round wall, over the state's own stiffness against moving it."""
-    assert texture.radius is not None
+    assert texture.radius is not None and texture.center is not None
     space, length = energy.space, energy.description.length
     radius, u = texture.radius / length, point.u
     medium = energy.description.media[0]

@@ -34,8 +34,8 @@ def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float
     solver.setOperators(matrix)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     # A few more than asked, since Krylov methods find the second of two equal values late.
-    solver.setDimensions(2 * count + 4)
-    solver.setTolerances(1e-9, max_it=500)
+    solver.setDimensions(2 * count + 4, min(4 * count + 60, unknowns))
+    solver.setTolerances(1e-7, max_it=500)
     solver.setFromOptions()
     solver.solve()
 

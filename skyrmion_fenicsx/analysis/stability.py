@@ -113,7 +113,7 @@ def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
 
 
 def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None) -> Floats:
-    """Smooth, with no symmetry to hide a mode, and largest where the multiplier softens the state."""
+    """Smooth, with no symmetry to hide a mode, and largest where the state is softened most."""
     space, quadratic = energy.space, energy.quadratic
     noise = random_directions(space.x[: space.owned], space.bounds, seed=0)
     softening = point.multiplier.clip(min=0) + 1e-2 * energy.curvature * np.abs(quadratic.weights)

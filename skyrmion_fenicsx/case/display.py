@@ -1,4 +1,4 @@
-"""What the command line shows: progress and warnings on standard error, tables on standard output."""
+"""What the command line shows: progress and warnings on stderr, and tables on stdout."""
 
 import ctypes
 import math

@@ -51,7 +51,7 @@ def claim(folder: Path, tables: Tables, comm: MPI.Comm, resume: bool, force: boo
 
 
 def begin(folder: Path, tables: Tables) -> None:
-    """Make the folder this case's own, on rank 0. The summary goes first, as it marks a whole set."""
+    """Clear the folder for this case, on rank 0. The summary, which marks it whole, goes first."""
     folder.mkdir(parents=True, exist_ok=True)
     inputs = _inputs(tables)
     for path in sorted(_ours(folder), key=lambda path: path.name != SUMMARY):

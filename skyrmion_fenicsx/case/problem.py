@@ -20,9 +20,10 @@ from ..studies.parts import Pin, Region
 from .text import Tables
 
 CASE_FORMAT = 1
-_TABLES = (
-    ["geometry", "material", "model", "field", "regions", "pins", "initial", "mesh", "solver", "output", "sweep", "format"]
-)
+_TABLES = [
+    *("geometry", "material", "model", "field", "regions", "pins", "initial"),
+    *("mesh", "solver", "output", "sweep", "format"),
+]
 # Where the tables of a Python call keep what no file can hold.
 _GIVEN = "<given>"
 
@@ -108,7 +109,7 @@ def to_tables(problem: Problem) -> Tables:
 
 
 def for_file(node: Any) -> Any:
-    """Tables as TOML can hold them. What only Python can hold is named, and so refused on reading."""
+    """Tables as TOML holds them. What only Python can hold is named, and refused on reading."""
     if isinstance(node, dict):
         return {str(key): for_file(value) for key, value in node.items()}
     if isinstance(node, list | tuple):
@@ -131,9 +132,9 @@ def _as_table(value: Any) -> Any:
         return value.absolute()
     if not isinstance(value, Spec):
         return value
-    table = {}
-    for key, kinds in (("shape", SHAPES), ("state", initial.STATES)):
-        table |= {key: name for name, kind in kinds.items() if isinstance(value, kind)}
+    table: Tables = {}
+    if isinstance(value, (*SHAPES.values(), *initial.STATES.values())):
+        table["shape" if isinstance(value, Shape) else "state"] = type(value).__name__.lower()
     for key, item in value:
         if isinstance(item, Shape):
             table |= _as_table(item)
@@ -194,7 +195,7 @@ def _geometry(table: Tables, folder: Path) -> Shape | MeshFile:
             raise InputError("give a shape, or a file with its unit, but not both.", "file")
         return _shape(table, ["thickness", "file"])
     _check_keys(table, ["file", "unit", "thickness"])
-    return MeshFile(**table | {"file": _path(table["file"], folder)})
+    return MeshFile._of(**table | {"file": _path(table["file"], folder)})
 
 
 def _region(table: Tables) -> Region:
@@ -216,7 +217,7 @@ def _start(table: Tables, folder: Path) -> initial.Start:
     if "file" in table:
         if "state" in table:
             raise InputError("give a state or a file, not both.", "file")
-        return initial.File(**table | {"file": _path(table["file"], folder)})
+        return initial.File._of(**table | {"file": _path(table["file"], folder)})
     if table.keys() <= {"direction"}:
         return initial.Uniform(**table)
     return _kind(table, "state", initial.STATES, ["file"])(**table)

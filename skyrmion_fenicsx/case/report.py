@@ -12,7 +12,10 @@ from . import folder as results
 from .axes import Grid
 
 Row = dict[str, Any]
-_FIGURES = ["converged", "iterations", "method", "nodes", "energy", "surrogate_energy", "update_energy", "kappa", "gamma", "exchange_length", "charge", "texture", "radius", "escapes"]
+_FIGURES = [
+    *("converged", "iterations", "method", "nodes", "energy", "surrogate_energy", "update_energy"),
+    *("kappa", "gamma", "exchange_length", "charge", "texture", "radius", "escapes"),
+]
 _TERMS = ("exchange", "dmi", "anisotropy", "stray_field", "zeeman")
 
 
@@ -92,7 +95,11 @@ def _has_jumped(grid: Grid, found: Mapping[int, Row], point: int) -> bool:
 
     def step(end: int | None) -> float | None:
         start = None if end is None else grid.before(end)
-        if start not in found or end not in found or found[start]["error"] or found[end]["error"]:
+        if (
+            start is None
+            or end is None
+            or any(p not in found or found[p]["error"] for p in (start, end))
+        ):
             return None
         return math.dist(*([found[p][f"mean_m{c}"] for c in "xyz"] for p in (start, end)))
 

@@ -40,7 +40,7 @@ def record(problem: Problem) -> Tables:
 def run_case(
     problem: Problem, folder: Path, resume: bool, force: bool, signals: Signals, watcher: Watcher
 ) -> dict[str, Any]:
-    """The summary. Earlier results are discarded only when there is something to put in their place."""
+    """Gives the summary. Earlier results go only when there is something to replace them."""
     film, comm = problem.film, problem.film._comm
     tables = record(problem)
     is_resumed = results.claim(folder, tables, comm, resume, force)
@@ -112,7 +112,7 @@ class Checkpoints:
                 "history": np.array(iteration._rows, dtype=HISTORY),
                 "lost_charge": np.array(iteration._has_lost_charge()),
             }
-            thickness = film._thickness if film._is_si else None
+            thickness = film._saved_thickness
             saved_state.write_state(self._path, iteration._space, iteration._u, thickness, extras)
             # At most a tenth of the time goes into saving.
             self._due = time.monotonic() + max(self._interval, 9 * (time.monotonic() - began))

@@ -50,7 +50,7 @@ def sweep(
     with under_key("solver"):
         options = SolverOptions(**solver)
     with under_key("output"):
-        output = OutputOptions(pictures, modes)
+        output = OutputOptions(pictures=pictures, modes=modes)
     sweeps = [axes] if isinstance(axes, Sweep) else list(axes)
     if not sweeps or not all(isinstance(axis, Sweep) for axis in sweeps):
         raise InputError("expected a Sweep, or a list of them.", "axes")

@@ -101,7 +101,7 @@ def _decoded(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8" or b"\0" in data:
             raise InputError("is not a text file. Save the case as UTF-8.") from None
-        # Windows' Western code page. A wrong guess can only spoil a unit or a name, which is refused.
+        # Windows' Western code page. A wrong guess spoils only a unit or a name, which is refused.
         return data.decode("cp1252", errors="replace")
 
 

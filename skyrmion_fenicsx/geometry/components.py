@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Indices, Mask
 from .space import Space
 
 
-def label_components(space: Space, colour: Indices) -> tuple[Indices, int]:
+def label_components(space: Space, colour: Indices | Mask) -> tuple[Indices, int]:
     """Number the connected sets of nodes of equal `colour`, alike on all ranks.
 
     `colour` and the labels include the ghosts. Also gives the number of sets.

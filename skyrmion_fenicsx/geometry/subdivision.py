@@ -9,6 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from .. import parallel
 from ..arrays import Floats, Indices, Mask
 from ..errors import InputError, suggest
 from .distribution import in_strips, partition, subdivided_mesh
@@ -85,10 +86,12 @@ class Subdivision(Space):
             step = grid.ij % 2
             step[:, 1] *= 1 - 2 * step[:, 0]
             ends = np.empty((len(self.x), 2), dtype=np.int32)
-            ends[node_at] = node_at[:, grid.index(grid.ij[:, None] + step[:, None] * [[-1], [1]])]
+            ends[node_at] = node_at[
+                :, grid.index(np.stack([grid.ij - step, grid.ij + step], axis=1))
+            ]
             kept = rows[ends[rows, 0] == rows]
             number = np.zeros(self.owned)
-            number[kept] = np.arange(len(kept)) + (self.comm.exscan(len(kept)) or 0)
+            number[kept] = np.arange(len(kept)) + parallel.count_before(self.comm, len(kept))
             columns = self.ghosted(number).astype(PETSc.IntType)[ends[rows]]
             matrices.append(_averaging_matrix(self.comm, np.sort(columns, axis=1), len(kept)))
             coarser = lattice(grid.size // 2)

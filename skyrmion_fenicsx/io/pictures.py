@@ -21,11 +21,7 @@ _ARROWS = 900
 
 
 def draw_state(snapshot: Snapshot, path: Path) -> None:
-    patch = snapshot.patch
-    figure, axes = _film_figure(
-        snapshot, patch.values[:, 2], STATE_COLOURS, _arrows(patch), "$m_z$"
-    )
-    _add_close_up(snapshot, axes)
+    figure, _ = _film_figure(snapshot, snapshot.patch.values[:, 2], STATE_COLOURS, "$m_z$")
     save_figure(figure, path)
 
 
@@ -37,7 +33,7 @@ def draw_mode(snapshot: Snapshot, mode: np.ndarray, frequency: float, path: Path
     values = mode[:, component]
     values = (values * np.exp(-1j * np.angle(values[np.abs(values).argmax()]))).real
     label = rf"$\delta m_{'xyz'[component]}$ (arbitrary units)"
-    figure, axes = _film_figure(snapshot, values / np.abs(values).max(), "PuOr_r", None, label)
+    figure, axes = _film_figure(snapshot, values / np.abs(values).max(), "PuOr_r", label)
     if patch.values[:, 2].min() < -0.1 and patch.values[:, 2].max() > 0.1:
         x, y = patch.points.T * _scale(snapshot)
         axes.tricontour(
@@ -57,17 +53,14 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def _film_figure(
-    snapshot: Snapshot,
-    heights: Floats,
-    colours: str,
-    arrows: tuple[Floats, Floats] | None,
-    label: str,
+    snapshot: Snapshot, heights: Floats, colours: str, label: str
 ) -> tuple[Figure, Any]:
+    arrows = _arrows(snapshot.patch) if colours == STATE_COLOURS else None
     image, box = render(snapshot.patch, heights, colours, arrows)
     width, height = np.ptp(box, axis=0) / np.ptp(box, axis=0).max() * 4.2
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1))
-    axes.imshow(image, extent=tuple((box.T * _scale(snapshot)).ravel()))
+    axes.imshow(image, extent=_extent(snapshot, box))
     unit = "" if snapshot.thickness is None else " (nm)"
     axes.set(xlabel=f"$x${unit}", ylabel=f"$y${unit}")
     bar_height = max(1.0, 1.2 / height)
@@ -75,16 +68,17 @@ def _film_figure(
     figure.colorbar(
         ScalarMappable(Normalize(-1, 1), colours), cax=bar, label=label, ticks=[-1, 0, 1]
     )
+    _add_close_up(snapshot, heights, colours, axes, unit)
     return figure, axes
 
 
-def _add_close_up(snapshot: Snapshot, axes: Any) -> None:
+def _add_close_up(snapshot: Snapshot, heights: Floats, colours: str, axes: Any, unit: str) -> None:
     """An inset for a reversed spot that would be only a dot in a large film."""
     patch = snapshot.patch
     corners = patch.points[patch.cells[:, :3]]
-    heights = patch.values[patch.cells, 2].mean(axis=1)
+    m_z = patch.values[patch.cells, 2].mean(axis=1)
     areas = row_norm(corners[:, 1] - corners[:, 0]) ** 2
-    spot = corners[heights * np.sign(areas @ heights) < -0.3].reshape(-1, 2)
+    spot = corners[m_z * np.sign(areas @ m_z) < -0.3].reshape(-1, 2)
     if len(spot) == 0:
         return
     middle, reach = (spot.min(axis=0) + spot.max(axis=0)) / 2, 1.5 * np.ptp(spot, axis=0).max()
@@ -95,13 +89,16 @@ def _add_close_up(snapshot: Snapshot, axes: Any) -> None:
     used, cells = np.unique(cells, return_inverse=True)
     near = Patch(patch.points[used], cells.reshape(-1, 3 * patch.order), patch.values[used])
     window = middle + np.outer([-1, 1], [reach, reach])
-    image, box = render(near, near.values[:, 2], STATE_COLOURS, _arrows(near, window, 200))
+    arrows = _arrows(near, window, 200) if colours == STATE_COLOURS else None
+    image, box = render(near, heights[used], colours, arrows)
     inset = axes.inset_axes((0.6, 0.6, 0.38, 0.38))
-    inset.imshow(image, extent=tuple((box.T * _scale(snapshot)).ravel()))
+    inset.imshow(image, extent=_extent(snapshot, box))
     x, y = window.T * _scale(snapshot)
-    inset.set(xlim=x, ylim=y, xticks=[], yticks=[], xlabel=f"{x[1] - x[0]:.3g} across")
+    inset.set(
+        xlim=x, ylim=y, xticks=[], yticks=[], xlabel=f"{x[1] - x[0]:.3g}{unit and ' nm'} across"
+    )
     inset.xaxis.label.set(size=8, backgroundcolor="white")
-    axes.indicate_inset_zoom(inset, edgecolor="white")
+    axes.indicate_inset_zoom(inset, edgecolor="grey")
 
 
 def _arrows(patch: Patch, box: Floats | None = None, count: int = _ARROWS) -> tuple[Floats, Floats]:
@@ -113,6 +110,11 @@ def _arrows(patch: Patch, box: Floats | None = None, count: int = _ARROWS) -> tu
     m, is_inside = patch.sample(points)
     is_shown = is_inside & (row_norm(m[:, :2]) > 0.1)
     return points[is_shown], 0.95 * spacing * m[is_shown, :2]
+
+
+def _extent(snapshot: Snapshot, box: Floats) -> tuple[float, float, float, float]:
+    (left, bottom), (right, top) = box * _scale(snapshot)
+    return left, right, bottom, top
 
 
 def _scale(snapshot: Snapshot) -> float:

@@ -32,6 +32,11 @@ class Spec(BaseModel):
         except ValidationError as error:
             raise _first_problem(error) from None
 
+    @classmethod
+    def _of(cls, **values: Any) -> Self:
+        """For values of unchecked types, which the constructor's annotations do not admit."""
+        return cls(**values)
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed."""
         return type(self)(**{**dict(self), **changes})

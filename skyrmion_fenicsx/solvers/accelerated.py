@@ -73,6 +73,7 @@ class _InverseHessian:
         self._s_dot_y = np.zeros((_MEMORY, _MEMORY))
         self._z_dot_y = np.zeros((_MEMORY, _MEMORY))
         self._with_gradient = np.zeros((_MEMORY, 2))
+        self._g = self._z = np.zeros(0)
         self.forget()
 
     def forget(self) -> None:

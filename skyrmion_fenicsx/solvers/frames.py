@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .. import parallel
 from ..arrays import Floats, Indices
 from ..geometry.space import with_ghosts
 from .blocks import BlockMatrix
@@ -39,7 +40,7 @@ class TangentSpace:
         self.size = 2 * (like.owned - len(pinned))
         self._numbers = np.full(like.owned, -1.0)
         self._numbers[self.free] = np.arange(self.size // 2)
-        self._numbers[self.free] += self.comm.exscan(self.size // 2) or 0
+        self._numbers[self.free] += parallel.count_before(self.comm, self.size // 2)
         self._patterns: dict[BlockMatrix, tuple[Any, ...]] = {}
 
     def move_to(self, u: Floats) -> "TangentSpace":

@@ -82,8 +82,8 @@ def after_solving(run: Run, settled: Settled) -> Iterator[str]:
         if change > _LARGE_CHANGE:
             amount = "half or more" if change > 0.45 else f"roughly {change:.0%}"
             yield (
-                f"the local stray field holds for zero thickness, and the full one may change {what} "
-                f'by {amount}. Set material.stray_field = "full".'
+                f"the local stray field holds for zero thickness, and the full one may change "
+                f'{what} by {amount}. Set material.stray_field = "full".'
             )
 
 
@@ -113,6 +113,6 @@ def _thickness(film: Film) -> Iterator[str]:
     ]
     if lengths and film._thickness > 2 * min(lengths):
         yield (
-            f"the film is too thick for m to be constant through it: {show(film, film._thickness)}, "
-            f"where m can vary over {show(film, min(lengths))}."
+            "the film is too thick for m to be constant through it: "
+            f"{show(film, film._thickness)}, where m can vary over {show(film, min(lengths))}."
         )

@@ -52,7 +52,7 @@ def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Float
     energy = max(energy, _ENERGY_FLOOR * local.sum() / _energy_scale(fine)) / ratio
     shares = _shares(energy, local) + _unseen_tilt(fine, space) / _energy_scale(fine)
     energy = shares.sum()
-    if radius is not None and texture.radius is not None:
+    if radius is not None and texture.radius is not None and texture.center is not None:
         gap = row_norm(mesh.centroids - texture.center) - sizes / 2 - texture.radius
         near = local * np.exp(-2 * (gap / min(width, 4 * texture.radius) - 2).clip(min=0))
         radius = float(max(radius, _RADIUS_FLOOR[space.order] * near.sum()) / ratio)

@@ -65,7 +65,9 @@ class Film:
         self._pins = _all_of(pins, Pin, "pins")
         self._terms = _all_of(terms, Callable, "terms")
         with under_key("mesh"):
-            self._options = MeshOptions(mesh_size, order, accuracy, max_nodes)
+            self._options = MeshOptions._of(
+                size=mesh_size, order=order, accuracy=accuracy, max_nodes=max_nodes
+            )
         self._order = self._options.order or (1 if accuracy is None else 2)
         self._comm = MPI.COMM_WORLD if comm is None else comm
         if isinstance(geometry, dolfinx.mesh.Mesh):
@@ -99,6 +101,10 @@ class Film:
         )
 
     @property
+    def _saved_thickness(self) -> float | None:
+        return float(self._thickness) if self._is_si else None
+
+    @property
     def _has_dmi(self) -> bool:
         return any(medium.kappa != 0 for medium in self._media)
 
@@ -122,7 +128,7 @@ class Film:
     def _description(self) -> EnergyDescription:
         strength = 0.0
         if self._field is not None:
-            steps = np.linspace(*self._bounds, 32)
+            steps = np.linspace(self._bounds[0], self._bounds[1], 32)
             probes = np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, 2)
             with parallel.failing_together(self._comm), np.errstate(all="ignore"):
                 sizes = row_norm(
@@ -182,7 +188,7 @@ class Film:
             raise InputError("differs from the communicator of the mesh.", "comm")
         if self._options.size is not None or self._options.accuracy is not None:
             raise InputError(
-                "a DOLFINx mesh is used as it is. For a size or an accuracy, give a shape or a file.",
+                "a DOLFINx mesh is used as it is. A size or an accuracy needs a shape or a file.",
                 "mesh",
             )
         self._comm = mesh.comm

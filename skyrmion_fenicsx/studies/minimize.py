@@ -1,25 +1,19 @@
 """One minimisation, from a film and a start to a result."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
-from petsc4py import PETSc
-from threadpoolctl import ThreadpoolController
 
 from ..analysis.angles import angle_condition
 from ..analysis.energy_terms import energy_terms
 from ..analysis.spin_waves import spin_waves
 from ..arrays import Floats
 from ..errors import SolverError, under_key
-from ..solvers.update import UpdateSolver
 from . import cautions
 from .adapt import solve_to_accuracy
+from .confinement import confined
 from .film import Film
 from .levels import DEFAULT_ACCURACY, solve_on_ladder
 from .options import OutputOptions, SolverOptions
@@ -27,7 +21,6 @@ from .result import Result
 from .run import HISTORY, Iteration, Run
 from .saddles import Settled
 from .sizing import NodeLimit
-from .state import State
 
 
 def minimize(
@@ -49,7 +42,13 @@ def minimize(
     arguments are the case file's keys. Check `converged` and `warnings` of the result.
     """
     with under_key("solver"):
-        options = SolverOptions(method, tolerance, max_iterations, dict(petsc or {}), saddles)
+        options = SolverOptions._of(
+            method=method,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            petsc=dict(petsc or {}),
+            saddles=saddles,
+        )
     with under_key("output"):
         count = OutputOptions(modes=modes).modes
     return complete(Run(film, initial, options, callback), count)
@@ -58,7 +57,7 @@ def minimize(
 def complete(run: Run, modes: int, guess: Floats | None = None, must_adapt: bool = False) -> Result:
     """Carry out a run. `guess` is a field on `film.mesh` near the softest mode."""
     film = run.film
-    with _one_thread(film):
+    with confined(film._comm):
         with run.timing("mesh"):
             ladder = film._ladder()
         for warning in cautions.before_solving(run):
@@ -70,38 +69,6 @@ def complete(run: Run, modes: int, guess: Floats | None = None, must_adapt: bool
             limit = NodeLimit.of(film._options, film._order, film._comm).adaptive_nodes(accuracy)
             settled = solve_to_accuracy(run, ladder.coarse, accuracy or DEFAULT_ACCURACY, limit)
         return _result(run, settled, modes)
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One tangent-plane step: from `m` by the update `w` to `next`, which is m − w normalised."""
-
-    m: fem.Function
-    w: fem.Function
-    next: State
-    surrogate_energy: float
-    update_energy: float
-
-
-def tangent_plane_step(
-    film: Film, initial: Any = None, *, petsc: Mapping[str, Any] | None = None
-) -> Step:
-    """Take one step of the paper's algorithm on `film.mesh`, never halved. Collective."""
-    with under_key("solver"):
-        options = SolverOptions(petsc=dict(petsc or {}))
-    run = Run(film, initial, options)
-    with _one_thread(film):
-        energy = run.assemble(film._ladder().finest)
-        space, quadratic = energy.space, energy.quadratic
-        point = quadratic.at(run.starter.prepare(energy, None))
-        update = UpdateSolver(quadratic, run.options.petsc).solve(point)
-        return Step(
-            m=space.function(point.u),
-            w=space.function(update.w, "w"),
-            next=State(space, quadratic.moved(point, -update.w).u, _thickness(film)),
-            surrogate_energy=quadratic.value(point),
-            update_energy=update.energy,
-        )
 
 
 def _result(run: Run, settled: Settled, modes: int) -> Result:
@@ -149,7 +116,7 @@ def _result(run: Run, settled: Settled, modes: int) -> Result:
         _space=space,
         _u=u,
         _m=space.function(u),
-        _thickness=_thickness(film),
+        _thickness=film._saved_thickness,
         _softest_mode=settled.mode,
     )
 
@@ -166,21 +133,3 @@ def _spin_waves(run: Run, settled: Settled, count: int) -> list[tuple[float, Flo
     except SolverError as error:  # the state itself is sound, and must not be lost
         run.warn(f"no spin-wave modes were computed: {error}")
         return []
-
-
-def _thickness(film: Film) -> float | None:
-    return float(film._thickness) if film._is_si else None
-
-
-@contextmanager
-def _one_thread(film: Film) -> Iterator[None]:
-    """BLAS threads only fight the ranks for cores."""
-    with _thread_pools().limit(limits=1):
-        yield
-    # PETSc frees parallel objects only when all ranks ask together.
-    PETSc.garbage_cleanup(film._comm)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -49,7 +49,7 @@ def settle(
 def mode_from_below(
     run: Run, below: Relaxed | None, relaxed: Relaxed, guess: Floats | None = None
 ) -> Floats | None:
-    """The softest mode of the level below, where it is four times cheaper to find, from a `guess` there."""
+    """The softest mode of the level below, where it is cheaper to find, from a `guess` there."""
     if below is None or not relaxed.converged or run.options.saddles == "ignore":
         return None
     assert isinstance(below.space, Subdivision) and isinstance(relaxed.space, Subdivision)
@@ -70,5 +70,5 @@ def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:
     gains = [-quadratic.change(point, lower) for lower in found]
     if not found:
         return None
-    # The second way only if it is clearly steeper, so that rounding does not decide a symmetric case.
+    # The second way only if it is clearly steeper, lest rounding decide a symmetric case.
     return found[-1].u if gains[-1] > 1.01 * gains[0] else found[0].u

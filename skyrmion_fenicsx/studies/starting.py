@@ -73,12 +73,14 @@ class Starter:
         """The first state at any points, not normalised. Collective."""
         return self._at(x, self.resumed or self.start)
 
+    def on(self, space: Space) -> Floats:
+        """The first state at the nodes, as it was given."""
+        return self._on(space, self.resumed or self.start)
+
     def prepare(self, energy: FilmEnergy, u: Floats | None) -> Floats:
         """`u`, or else the first state, normalised and with the pinned nodes set."""
         space = energy.space
-        if u is None:
-            u = self._on(space, self.resumed or self.start)
-        u = np.array(u)
+        u = np.array(self.on(space) if u is None else u)
         for pin, mask in zip(self._film._pins, energy.pins, strict=True):
             is_initial = isinstance(pin.direction, str)
             u[mask] = self._on(space, self.start, mask) if is_initial else pin.direction
@@ -134,4 +136,4 @@ def _state_of(function: fem.Function, film: Film) -> State:
     values = fem.Function(space.vectors)
     values.interpolate(function)
     u = values.x.array.reshape(-1, 3)[: space.owned].copy()
-    return State(space, u, film._thickness if film._is_si else None)
+    return State(space, u, film._saved_thickness)

@@ -60,16 +60,18 @@ class State:
         with under_key("cell_size"):
             size = None if cell_size is None else positive(cell_size, units.LENGTH)
         snapshot = self._on_root(self._u, self._space.nodes)
-        parallel.on_root(
-            self._space.comm, lambda: snapshot and export.export(snapshot, Path(path), size)
-        )
+        with parallel.failing_together(self._space.comm):
+            if snapshot is not None:
+                export.export(snapshot, Path(path), size)
 
     def plot(self, path: AnyPath) -> None:
         """Draw m_z in colour, with arrows in the plane. The suffix picks the format."""
         from ..io.pictures import draw_state
 
         snapshot = self._sketch(self._u)
-        parallel.on_root(self._space.comm, lambda: snapshot and draw_state(snapshot, Path(path)))
+        with parallel.failing_together(self._space.comm):
+            if snapshot is not None:
+                draw_state(snapshot, Path(path))
 
     def _sketch(self, field: Floats) -> Snapshot | None:
         return self._on_root(field, _PICTURE_NODES)

@@ -1,0 +1,41 @@
+# Each target sets up what it needs.
+RANKS ?= 2
+OOMMF ?=
+BIN := $(CURDIR)/.venv/bin
+
+export PATH := $(BIN):$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+# These targets run on one host, where RDMA devices closed to the user would only stop MPI.
+export UCX_TLS ?= self,sm,tcp
+
+.PHONY: demo test lint bench bench-solvers install
+
+demo: install
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m mpi4py demos/paper_experiment.py
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install .venv-peers/.installed
+	env -u OMP_NUM_THREADS -u OPENBLAS_NUM_THREADS $(BIN)/python -m benchmarks.peers \
+		--peer-python .venv-peers/bin/python $(if $(OOMMF),--oommf $(OOMMF))
+
+bench-solvers: install
+	$(BIN)/python -m benchmarks
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	bash scripts/setup.sh
+	touch $@
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	python3 -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@

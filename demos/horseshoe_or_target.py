@@ -1,0 +1,51 @@
+"""At D = 7 mJ/m² the paper finds a horseshoe, and earlier work a target. Which is lower?"""
+
+from mpi4py import MPI
+
+import numpy as np
+
+import skyrmion_fenicsx as sk
+
+cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=7e-3, dmi="bulk")
+
+
+def horseshoe(x):
+    """A reversed stripe bent into three quarters of a ring, with Bloch walls."""
+    z = (x[0] + 1j * x[1]) * 1e9
+    spine = 20 * np.exp(1j * np.clip(np.angle(z), -0.75 * np.pi, 0.75 * np.pi))
+    away = z - spine + 1e-9
+    theta = 2 * np.arctan(np.sinh(7 / 4) / np.sinh(np.abs(away) / 4))
+    in_plane = np.sin(theta) * 1j * away / np.abs(away)
+    return in_plane.real, in_plane.imag, np.cos(theta)
+
+
+def main(meshes=((1, 2.0), (1, 1.0), (2, 3.0), (2, 2.0), (2, 1.0))):
+    """Each state is carried from one mesh, an order and a size in nm, to the next."""
+    # The paper's start, which the paper's algorithm takes to a horseshoe in thousands of steps.
+    coarse = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=2e-9)
+    states = {
+        "target": sk.initial.Target(14e-9),
+        "closed horseshoe": horseshoe,
+        "from the bubble": sk.minimize(coarse, sk.initial.Bubble(15e-9)),
+        "from uniform": sk.minimize(coarse),
+    }
+    found = {}
+    for order, size in meshes:
+        film = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=size * 1e-9, order=order)
+        for name, start in states.items():
+            found[name, order, size] = states[name] = result = sk.minimize(film, start)
+            if MPI.COMM_WORLD.rank == 0:
+                stability = result.stability
+                print(
+                    f"{name:<17} order {order}, {size} nm: {result.texture:<8}"
+                    f"{result.energy * 1e21:9.2f} pJ/m, charge {result.charge:5.2f}, "
+                    f"{stability.verdict} ({stability.lowest_eigenvalue:.1e})",
+                    flush=True,
+                )
+    for name, result in states.items():
+        result.plot(f"D7_{name.replace(' ', '_')}.png")
+    return found
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""Keeping the numerical libraries to one thread a rank, and tidy after themselves."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from mpi4py import MPI
+
+from petsc4py import PETSc
+from threadpoolctl import ThreadpoolController
+
+
+@contextmanager
+def confined(comm: MPI.Comm) -> Iterator[None]:
+    """BLAS threads only fight the ranks for cores."""
+    with _thread_pools().limit(limits=1):
+        yield
+    # PETSc frees parallel objects only when all ranks ask together.
+    PETSc.garbage_cleanup(comm)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
