@@ -21,7 +21,7 @@ def horseshoe(x):
 
 def main(meshes=((1, 2.0), (1, 1.0), (2, 3.0), (2, 2.0), (2, 1.0))):
     """Each state is carried from one mesh, an order and a size in nm, to the next."""
-    # The paper's start, which the paper's algorithm takes to a horseshoe in thousands of steps.
+    # The paper's two starts end in horseshoes that are open to the rim.
     coarse = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=2e-9)
     states = {
         "target": sk.initial.Target(14e-9),

@@ -16,6 +16,7 @@ from .errors import InputError, SolverError
 
 NOT_CONVERGED, BAD_INPUT, FAILED = 1, 2, 3
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_UNHEARD = io.StringIO()
 
 app = typer.Typer(
     help="Equilibrium states of chiral magnetic films. Every command also runs under mpirun.",
@@ -108,14 +109,15 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     # Help and usage errors come before MPI starts, and should also be printed once.
     if any(os.environ.get(name, "0") != "0" for name in _RANK_VARIABLES):
-        sys.stdout = sys.stderr = io.StringIO()
+        sys.stdout = sys.stderr = _UNHEARD
     app(prog_name="skyrmion")
 
 
 @contextmanager
 def _commands() -> Iterator[Any]:
     """Load the commands, and turn their errors into messages and exit statuses."""
-    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    if sys.stdout is _UNHEARD:
+        sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
     try:
         from mpi4py import MPI
 

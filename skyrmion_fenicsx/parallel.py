@@ -47,7 +47,7 @@ def totals(comm: MPI.Comm, values: ArrayLike) -> Floats:
 
 def largest(comm: MPI.Comm, values: ArrayLike, default: float = 0.0) -> float:
     """The largest of `default` and all ranks' values."""
-    return float(_reduced(comm, [np.max(values, initial=default)], MPI.MAX)[0])
+    return float(_reduced(comm, [np.asarray(values).max(initial=default)], MPI.MAX)[0])
 
 
 def bounds(comm: MPI.Comm, points: Floats) -> Floats:
@@ -62,7 +62,7 @@ def count_before(comm: MPI.Comm, count: int) -> int:
 
 
 def dot(comm: MPI.Comm, a: Floats, b: Floats) -> float:
-    return total(comm, np.vdot(a, b))
+    return total(comm, float(np.vdot(a, b)))
 
 
 def _reduced(comm: MPI.Comm, values: ArrayLike, operation: MPI.Op) -> Floats:

@@ -102,7 +102,8 @@ def _elements(dim: int, tag: int) -> Iterator[tuple[tuple[int, int], Indices]]:
 
 def _triangles(surface: int, tags: Indices, xyz: Floats) -> tuple[Indices, Indices]:
     """A surface's triangles, and the (start, end, middle) of its second-order edges."""
-    triangles, mid_sides = [np.zeros((0, 3), np.int64)], [np.zeros((0, 3), np.int64)]
+    triangles: list[Indices] = [np.zeros((0, 3), np.int64)]
+    mid_sides = list(triangles)
     for (corners, order), node_tags in _elements(2, surface):
         if order > 2:
             raise InputError(f"the cells have order {order}. Save the mesh with order 1 or 2.")

@@ -45,7 +45,9 @@ def script_bounds(source: MeshFile) -> Floats:
         outline = []
         for _, curve in curves:
             limits = np.ravel(gmsh.model.getParametrizationBounds(1, abs(curve)))
-            outline.append(gmsh.model.getValue(1, abs(curve), np.linspace(*limits, 65)))
+            outline.append(
+                gmsh.model.getValue(1, abs(curve), np.linspace(limits[0], limits[1], 65))
+            )
     points = np.reshape(outline, (-1, 3))[:, :2] * source.unit
     return np.array([points.min(axis=0), points.max(axis=0)])
 

@@ -87,7 +87,7 @@ class Model(Spec):
     def _medium(self, **changes: object) -> Medium:
         mu = self.mu if self.gamma is None else self.gamma + self.kappa**2
         inherited = {} if "gamma" in changes else {"mu": mu}
-        local = Model(**{"kappa": self.kappa, "dmi": self.dmi, **inherited, **changes})
+        local = Model._of(**{"kappa": self.kappa, "dmi": self.dmi, **inherited, **changes})
         local_mu = local.mu if local.gamma is None else local.gamma + local.kappa**2
         assert local_mu is not None
         return Medium(

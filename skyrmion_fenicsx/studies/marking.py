@@ -22,7 +22,7 @@ def quarterings(errors: Floats, target: float, order: int) -> Indices:
     worth = (saved / 4.0**steps).ravel()
     best = np.argsort(-worth, kind="stable")
     needed = errors.sum() - max(target, errors.sum() / min(gain**2 / 2, _LARGEST_GAIN))
-    last = best[min(np.searchsorted(np.cumsum(saved.ravel()[best]), needed), len(best) - 1)]
+    last = best[min(int(np.searchsorted(np.cumsum(saved.ravel()[best]), needed)), len(best) - 1)]
     # A little below the last one, so that rounding does not part cells that a symmetry relates.
     return np.asarray((worth >= 0.99 * worth[last]).reshape(-1, len(steps)).sum(axis=1))
 
