@@ -1,5 +1,6 @@
 """The `skyrmion` command. It loads FEniCSx only once there is work to do."""
 
+import errno
 import io
 import os
 import sys
@@ -136,6 +137,8 @@ def _commands() -> Iterator[Any]:
         message, status = f"error: {error}", BAD_INPUT
     except (OSError, SolverError) as error:
         message, status = f"error: {error}", FAILED
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            message += ". Make room; `run --resume` keeps what is finished."
     except Interrupted as error:
         message, status = "Interrupted. Add --resume to carry on from here.", 128 + error.number
     except BaseException as error:

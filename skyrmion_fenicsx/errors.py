@@ -4,6 +4,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+# Names in mumax3, OOMMF and Ubermag.
+_OTHER_CODES = {
+    **dict.fromkeys(["ku", "ku1", "k1"], "K"),
+    **dict.fromkeys(["dind", "dbulk"], "D"),
+    **dict.fromkeys(["b_ext", "h"], "B"),
+    **dict.fromkeys(["anisu", "u"], "easy_axis"),
+    "msat": "Ms",
+    "aex": "A",
+}
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the cure."""
@@ -33,7 +43,8 @@ def under_key(key: str) -> Iterator[None]:
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     by_lower_case = {name.lower(): name for name in known}
-    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    ours = _OTHER_CODES.get(word.lower(), word)
+    nearest = get_close_matches(ours.lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."

@@ -14,7 +14,17 @@ from .errors import InputError, under_key
 from .noise import random_directions
 from .physics import units
 from .physics.medium import Medium
-from .physics.spec import Count, Direction, Number, Polarity, Position, Size, Spec, of_kind
+from .physics.spec import (
+    Count,
+    Direction,
+    Number,
+    Polarity,
+    Position,
+    Size,
+    Spec,
+    of_kind,
+    unit_vector,
+)
 
 __all__ = ["Bubble", "File", "Helix", "Random", "Skyrmion", "Target", "Uniform", "Vortex"]
 
@@ -56,7 +66,7 @@ class Uniform(Start):
     direction: Direction = (0.0, 0.0, 1.0)
 
     def _directions(self, setting: Setting) -> Directions:
-        return lambda x: np.tile(self.direction, (len(x), 1))
+        return lambda x: np.tile(unit_vector(self.direction), (len(x), 1))
 
 
 class _Round(Start):

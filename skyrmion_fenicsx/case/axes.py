@@ -57,7 +57,11 @@ class Axis:
 
     def columns(self, index: int) -> dict[str, Any]:
         value = self.values[index]
-        if isinstance(value, list) and len(value) <= 3 and not isinstance(value[0], list | dict):
+        if (
+            isinstance(value, list)
+            and 0 < len(value) <= 3
+            and not isinstance(value[0], list | dict)
+        ):
             return {f"{self.key}.{name}": item for name, item in zip("xyz", value, strict=False)}
         return {self.key: value}
 
@@ -95,12 +99,15 @@ class Grid:
     def indices(self, point: int) -> tuple[int, ...]:
         return tuple(int(index) for index in np.unravel_index(point, self.shape))
 
+    def stride(self, position: int) -> int:
+        return math.prod(self.shape[position + 1 :])
+
     def before(self, point: int) -> int | None:
         """The point whose state this one starts from: one back along the last axis that follows."""
         indices = self.indices(point)
         for position in reversed(range(len(self.axes))):
             if self.axes[position].follow and indices[position] > 0:
-                return point - math.prod(self.shape[position + 1 :])
+                return point - self.stride(position)
         return None
 
     def chains(self) -> list[list[int]]:

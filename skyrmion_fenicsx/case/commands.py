@@ -1,5 +1,6 @@
 """What the commands do. Each runs on all ranks, and only rank 0 prints."""
 
+import itertools
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ from .interruption import deferred_signals
 from .plan import Plan, make_plan
 from .problem import Problem, each, from_tables
 from .single import run_case
-from .text import parse_override, read_tables, with_value
+from .text import overlap, parse_override, read_tables, with_value
 
 COMM = MPI.COMM_WORLD
 
@@ -131,9 +132,13 @@ def _snapshot(state: Path) -> tuple[Snapshot, Path]:
 
 def _read(case: Path, overrides: list[str]) -> Problem | Plan:
     tables = parallel.on_root(COMM, lambda: read_tables(case))
-    for setting in overrides:
-        tables = with_value(tables, *parse_override(setting))
+    settings = [parse_override(setting) for setting in overrides]
+    for key, value in settings:
+        tables = with_value(tables, key, value)
     sweeps = each(tables, "sweep", lambda table: Sweep(**table))
+    for (key, _), axis in itertools.product(settings, sweeps):
+        if overlap(key, axis.key) and key.count(".") >= axis.key.count("."):
+            raise InputError(f"{axis.key} is swept, so setting {key} has no effect.", "--set")
     if sweeps:
         return make_plan(tables, sweeps, case.parent, COMM)
     return from_tables(tables, case.parent, COMM)

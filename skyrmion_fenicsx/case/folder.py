@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..io.atomic import write_text
 from ..io.tables import write_csv, write_json
 from ..studies.result import Result
-from .problem import for_file
+from .problem import GIVEN, for_file
 from .text import Tables, flattened
 
 CASE, SUMMARY, STATE, CHECKPOINT = "case.toml", "summary.json", "state.vtkhdf", "checkpoint.vtkhdf"
@@ -116,7 +116,9 @@ def _check_unchanged(folder: Path, tables: Tables) -> None:
         ) from None
     new = dict(flattened(for_file(tables)))
     changes = [
-        f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
+        f"{key.removeprefix(f'{GIVEN}.')} differs"
+        if key.startswith(GIVEN)
+        else f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
         for key in {**old, **new}
         if old.get(key) != new.get(key)
         and key != "output.pictures"

@@ -25,7 +25,7 @@ _TABLES = [
     *("mesh", "solver", "output", "sweep", "format"),
 ]
 # Where the tables of a Python call keep what no file can hold.
-_GIVEN = "<given>"
+GIVEN = "<given>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class Problem:
 
 def from_tables(tables: Tables, folder: Path, comm: MPI.Comm) -> Problem:
     """Paths are relative to `folder`. Sweeps are left to the caller."""
-    given = tables.get(_GIVEN, {})
-    _check_keys(tables, [*_TABLES, _GIVEN] if isinstance(given, _Given) else _TABLES)
+    given = tables.get(GIVEN, {})
+    _check_keys(tables, [*_TABLES, GIVEN] if isinstance(given, _Given) else _TABLES)
     if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
         raise InputError(
             f"this version reads format {CASE_FORMAT}. Upgrade skyrmion_fenicsx.", "format"
@@ -103,7 +103,7 @@ def to_tables(problem: Problem) -> Tables:
         "mesh": _as_table(film._options),
         "solver": _as_table(problem.solver),
         "output": _as_table(problem.output),
-        _GIVEN: given,
+        GIVEN: given,
     }
     return {name: table for name, table in tables.items() if table or name in ("geometry", "mesh")}
 
@@ -138,6 +138,8 @@ def _as_table(value: Any) -> Any:
     for key, item in value:
         if isinstance(item, Shape):
             table |= _as_table(item)
+        elif isinstance(value, initial.Start) and key not in value.model_fields_set:
+            continue  # a sweep may change the kind of start, and with it the defaults
         elif item is not None and item != ():
             table[key] = _as_table(item)
     return table

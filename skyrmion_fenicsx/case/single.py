@@ -24,12 +24,11 @@ from .text import Tables
 Watcher = Callable[[Iteration], Any]
 
 
-def record(problem: Problem) -> Tables:
+def record(problem: Problem, run: Run) -> Tables:
     """The tables that repeat a run, with the defaults that depend on the film filled in too.
 
     A default mesh size stays open, since the run may go on to refine it.
     """
-    run = Run(problem.film, problem.start, problem.solver)
     solver = problem.solver.replace(tolerance=run.tolerance)
     tables = to_tables(replace(problem, start=run.starter.start, solver=solver))
     if problem.film._options.size is not None or problem.film._options.accuracy is not None:
@@ -42,7 +41,8 @@ def run_case(
 ) -> dict[str, Any]:
     """Gives the summary. Earlier results go only when there is something to replace them."""
     film, comm = problem.film, problem.film._comm
-    tables = record(problem)
+    run = Run(film, problem.start, problem.solver, watcher)
+    tables = record(problem, run)
     is_resumed = results.claim(folder, tables, comm, resume, force)
     summary = parallel.on_root(comm, lambda: results.read_summary(folder)) if is_resumed else None
     if summary is not None:
@@ -58,7 +58,6 @@ def run_case(
             parallel.on_root(comm, lambda: results.begin(folder, tables))
         is_begun = True
 
-    run = Run(film, problem.start, problem.solver, watcher)
     run.guard = Checkpoints(run, folder, signals, begin)
     if is_resumed:
         resume_from_checkpoint(run, folder)

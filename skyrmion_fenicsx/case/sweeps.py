@@ -22,10 +22,12 @@ from ..studies.state import AnyPath, State, load
 from . import folder as results
 from . import report
 from .axes import Sweep
+from .fingerprints import fingerprints
 from .interruption import Interrupted, Signals
 from .plan import Plan, make_plan
-from .problem import Problem, to_tables
-from .single import Checkpoints, resume_from_checkpoint
+from .problem import GIVEN, Problem, to_tables
+from .single import Checkpoints, record, resume_from_checkpoint
+from .text import Tables
 
 Summary = dict[str, Any]
 
@@ -79,6 +81,8 @@ def run_sweep(
     finished: dict[int, Summary] = {}
     if folder is not None:
         tables = plan.record(comm)
+        if marks := fingerprints(plan, comm):
+            tables[GIVEN] = marks
         if results.claim(folder, tables, comm, resume, force):
             finished = parallel.on_root(comm, lambda: _finished(plan, folder))
         else:
@@ -160,11 +164,11 @@ class _Worker:
             raise Interrupted(number)
         try:
             problem = self._plan.problem(point, self.comm, self._workshop)
-            result = self._minimize(point, problem, folder)
+            run = Run(problem.film, problem.start, problem.solver)
+            result = self._minimize(point, run, problem.output.modes, folder)
         except (InputError, SolverError) as error:
-            self._followers[self._source(point)] += self._followers[
-                point
-            ]  # they inherit its source
+            # Its followers inherit its source.
+            self._followers[self._source(point)] += self._followers[point]
             self.summaries[point] = summary = {
                 "format": SUMMARY_FORMAT,
                 "converged": False,
@@ -176,7 +180,8 @@ class _Worker:
             return
         if folder is not None:
             self._make(folder)
-            parallel.on_root(self.comm, lambda: results.write_case(folder, to_tables(problem)))
+            tables = self._record(point, record(problem, run), run.film, result)
+            parallel.on_root(self.comm, lambda: results.write_case(folder, tables))
             results.write_result(folder, result, result.summary())
         self.summaries[point] = result.summary()
         before = self._source(point)
@@ -186,8 +191,7 @@ class _Worker:
         if self._followers[point]:
             self._recent[point] = result
 
-    def _minimize(self, point: int, problem: Problem, folder: Path | None) -> Result:
-        run = Run(problem.film, problem.start, problem.solver)
+    def _minimize(self, point: int, run: Run, modes: int, folder: Path | None) -> Result:
         before = self._source(point)
         guess, must_adapt = None, False
         if before is not None:
@@ -195,14 +199,21 @@ class _Worker:
             run.starter.resumed = state = self._state(before)
             must_adapt = self.summaries[before]["error_estimate"] is not None
             if isinstance(state, Result) and not must_adapt:
-                is_same_mesh = state._space is problem.film._ladder().finest.space
+                is_same_mesh = state._space is run.film._ladder().finest.space
                 guess = state._softest_mode if is_same_mesh else None
         if folder is not None:
             run.guard = Checkpoints(run, folder, self._signals, lambda: self._make(folder))
             resume_from_checkpoint(run, folder)
-        return complete(
-            run, problem.output.modes, guess, must_adapt and problem.film._options.size is None
-        )
+        return complete(run, modes, guess, must_adapt and run.film._options.size is None)
+
+    def _record(self, point: int, tables: Tables, film: Film, result: Result) -> Tables:
+        """The case that repeats this point alone."""
+        before, size = self._source(point), self._plan.default_size
+        if before is not None:
+            tables["initial"] = {"file": report.point_folder(Path(".."), before) / results.STATE}
+        if result.error_estimate is None and size not in (None, film._default_size):
+            tables["mesh"]["size"] = size
+        return tables
 
     def _source(self, point: int) -> int | None:
         """The nearest point before this one that has a state."""

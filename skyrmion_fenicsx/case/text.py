@@ -18,6 +18,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _COMPONENTS = {"x": 0, "y": 1, "z": 2}
+_HAS_DEFAULT_VECTOR = re.compile(r"material\.easy_axis|initial\.direction|(?!initial).*\.center")
 
 
 def read_tables(path: Path) -> Tables:
@@ -60,8 +61,14 @@ def with_value(tables: Any, key: str, value: Any) -> Any:
         if depth == len(path):
             return value
         name, above = path[depth], ".".join(path[:depth])
+        if above == "field.B" and callable(node):
+            raise InputError("field.B is a function, which has no components to set.", key)
         if above == "field.B" and not isinstance(node, list | tuple):
             node = [0.0, 0.0, node or 0.0]
+        if node == {} and (name.isdecimal() or name in _COMPONENTS):
+            if not _HAS_DEFAULT_VECTOR.fullmatch(above):
+                raise InputError(f"{above} is not in the case, so it has no part '{name}'.", key)
+            node = [0.0, 0.0] if above.endswith("center") else [0.0, 0.0, 1.0]
         if isinstance(node, dict):
             return {**node, name: changed(node.get(name, {}), depth + 1)}
         if not isinstance(node, list | tuple):
@@ -74,6 +81,14 @@ def with_value(tables: Any, key: str, value: Any) -> Any:
         return [changed(item, depth + 1) if i == index else item for i, item in enumerate(node)]
 
     return changed(tables, 0)
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether one dotted key is the other, or a part of it."""
+    a, b = (
+        [str(_COMPONENTS.get(name, name)) for name in key.split(".")] for key in (first, second)
+    )
+    return a[: len(b)] == b[: len(a)]
 
 
 def value_at(node: Any, key: str) -> Any:

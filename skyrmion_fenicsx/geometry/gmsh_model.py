@@ -1,5 +1,7 @@
 """Running gmsh, and turning its current model into a triangulation."""
 
+import signal
+import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -18,7 +20,8 @@ def new_model(options: Mapping[str, float]) -> Iterator[None]:
     """A quiet, empty model. One that the caller has open in gmsh is left as it was."""
     was_running = gmsh.isInitialized()
     if not was_running:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        with _signal_handlers_kept():
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
     current = gmsh.model.getCurrent()
     options = {"General.Terminal": 0, "General.NumThreads": 1, **options}
     before = {name: gmsh.option.getNumber(name) for name in options}
@@ -36,7 +39,24 @@ def new_model(options: Mapping[str, float]) -> Iterator[None]:
             gmsh.model.setCurrent(current)
             set_options(before)
         else:
-            gmsh.finalize()
+            with _signal_handlers_kept():
+                gmsh.finalize()
+
+
+@contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """gmsh resets them, after which SIGTERM would end a run without its checkpoint."""
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE)
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in numbers if is_main}
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if handler is not None:
+                signal.signal(number, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def set_options(options: Mapping[str, float]) -> None:

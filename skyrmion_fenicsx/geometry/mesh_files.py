@@ -4,6 +4,7 @@ import mmap
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import gmsh
@@ -13,10 +14,15 @@ from ..arrays import Floats
 from ..errors import InputError
 from . import gmsh_model
 from .meshing import MESH_OPTIONS
+from .seams import check_seams
 from .shapes import MeshFile
 from .triangulation import Triangulation
 
 LARGEST_FILE = 2**30
+_TOO_SMALL = (
+    "OpenCASCADE merges points closer than 1e-7, so it distorts a film drawn in metres. "
+    'Draw it in nanometres, and give unit = "nm".'
+)
 
 
 def is_script(source: MeshFile) -> bool:
@@ -35,7 +41,7 @@ def read_mesh(source: MeshFile) -> Triangulation:
             surfaces = gmsh.model.getEntities(2)
             if not surfaces:
                 raise InputError("it has no 2D cells, only lines or points. Mesh its surfaces.")
-            return gmsh_model.extract(source.unit, surfaces, groups)
+            return _checked(gmsh_model.extract(source.unit, surfaces, groups), source, [])
 
 
 def script_bounds(source: MeshFile) -> Floats:
@@ -68,14 +74,24 @@ def mesh_script(source: MeshFile, size: float, divisions: int) -> Triangulation:
         )
         gmsh.model.mesh.clear()
         gmsh.model.mesh.generate(2)
-        return gmsh_model.extract(source.unit, surfaces, _physical_groups(by_element=False))
+        mesh = gmsh_model.extract(source.unit, surfaces, _physical_groups(by_element=False))
+        left_out = [
+            str(tag) for dim, tag in gmsh.model.getEntities(2) if (dim, tag) not in surfaces
+        ]
+        warning = f"surface {', '.join(left_out)} is in no Physical Surface, so it is left out."
+        return _checked(mesh, source, [warning] * bool(left_out))
+
+
+def _checked(mesh: Triangulation, source: MeshFile, warnings: list[str]) -> Triangulation:
+    found = [*warnings, *check_seams(mesh)]
+    return replace(mesh, warnings=tuple(f"{source.file.name}: {text}" for text in found))
 
 
 @contextmanager
 def _script(source: MeshFile) -> Iterator[gmsh_model.Entities]:
     """Run a `.geo` file, and give the surfaces that gmsh itself would save."""
     with _naming(source.file), gmsh_model.new_model({**MESH_OPTIONS, "Mesh.MeshSizeMax": 1e22}):
-        gmsh.merge(str(source.file))
+        _run(source)
         if gmsh.model.getEntities(3):
             raise InputError("it is a 3D geometry. Draw the film as a surface.")
         surfaces = gmsh.model.getEntities(2)
@@ -83,6 +99,21 @@ def _script(source: MeshFile) -> Iterator[gmsh_model.Entities]:
         if not surfaces:
             raise InputError("it has no surface. Add a Plane Surface.")
         yield grouped or surfaces
+
+
+def _run(source: MeshFile) -> None:
+    try:
+        gmsh.merge(str(source.file))
+    except Exception as error:
+        if source.unit > 1e-3 and re.search(
+            rb"OpenCASCADE(?s:.*)\de-0?[7-9]", source.file.read_bytes()
+        ):
+            raise InputError(f"gmsh failed: {error}. {_TOO_SMALL}") from None
+        raise
+    if gmsh.model.occ.getEntities(2):
+        corners = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+        if np.ptp(corners, axis=0).max() < 1e-3:
+            raise InputError(_TOO_SMALL)
 
 
 @contextmanager

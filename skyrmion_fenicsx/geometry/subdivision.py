@@ -113,6 +113,8 @@ class Subdivision(Space):
 
     def _group(self, name: Hashable) -> Group:
         groups = self.coarse.groups
+        if isinstance(name, str) and name.isdecimal() and name not in groups:
+            name = int(name)
         if name in groups:
             return groups[name]
         names = [str(key) for key in groups if not isinstance(key, Shape)]

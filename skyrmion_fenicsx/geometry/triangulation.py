@@ -40,6 +40,8 @@ class Triangulation:
     arcs: Indices
     bulges: Floats
     groups: Mapping[Hashable, Group]
+    # About the file that it came from.
+    warnings: tuple[str, ...] = ()
 
     @property
     def edges(self) -> Indices:

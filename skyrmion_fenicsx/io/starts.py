@@ -20,6 +20,10 @@ def read_directions(
     """The map from positions on a film with these `bounds` to the file's directions."""
     if path.is_file() and is_saved_state(path):
         return snapshot_directions(read_snapshot(path), bounds, is_si, warn)
+    if path.suffix.lower() == ".vtu":
+        raise InputError(
+            f"{path}: a .vtu file is for viewing. Start from state.vtkhdf, or an OVF file."
+        )
     grid = ovf.read_ovf(path, segment)
     counts, extent = np.array(grid.values.shape[2:0:-1]), np.ptp(bounds, axis=0)
     if grid.cell_size is None:

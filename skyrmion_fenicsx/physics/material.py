@@ -9,7 +9,7 @@ from pydantic import model_validator
 from ..errors import InputError
 from . import slips, units
 from .medium import DMI_VECTORS, NORMAL_PROJECTOR, Medium, Scales
-from .spec import Direction, Number, Spec, any_case, of_kind, positive_of_kind
+from .spec import Direction, Number, Spec, any_case, of_kind, positive_of_kind, unit_vector
 from .units import MU0
 
 _DmiClass = Literal["bulk", "interfacial", "D2d"]
@@ -55,7 +55,7 @@ class Material(Spec):
         local = self.replace(**changes) if changes else self
         density = MU0 * self.Ms**2
         saturation = local.Ms / self.Ms
-        axis = np.array(local.easy_axis)
+        axis = unit_vector(local.easy_axis)
         return Medium(
             stiffness=local.A / self.A,
             kappa=local.D / (density * self._scales(1.0).length),

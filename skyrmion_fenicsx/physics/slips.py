@@ -44,7 +44,9 @@ def check_si(quantities: Iterable[tuple[str, Quantity]]) -> None:
             raise InputError(
                 f"{value:g} m is far too long for a film; a bare number is in metres. {guess}", key
             )
-        if value.kind == LENGTH and value.has_unit and 0 < abs(value) < _SHORTEST_LENGTH:
+        # A computed position may be zero only up to rounding.
+        is_size = value.has_unit or not ("center" in key or "vertices" in key)
+        if value.kind == LENGTH and is_size and 0 < abs(value) < _SHORTEST_LENGTH:
             raise InputError(f"{value:g} m is far smaller than an atom. Check its unit.", key)
         if value.kind == FIELD:
             check_field(value, key)
@@ -66,12 +68,14 @@ def check_dimensionless(quantities: Iterable[tuple[str, Quantity]]) -> None:
 
 
 def doubts(quantities: Iterable[tuple[str, Quantity]]) -> list[str]:
-    """Warnings for bare numbers that are possible, but more likely slips."""
+    """Warnings for values that are possible, but more likely slips."""
     found = []
     for key, value in quantities:
         if value.has_unit:
+            if key.endswith(".K") and 0 < abs(value) < 1:
+                found.append(f"{key} is only {value:g} J/m^3. Was MJ/m^3 meant, with a capital M?")
             continue
-        if key.endswith(".K") and 1e-3 < abs(value) < 1e3:
+        if key.endswith(".K") and 0 < abs(value) < 1e3:
             found.append(
                 f"{key} = {value:g} is read as J/m^3. If kJ/m^3 or MJ/m^3, write the unit."
             )

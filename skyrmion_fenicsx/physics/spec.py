@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
+from ..arrays import Floats
 from ..errors import InputError, suggest
 from . import units
 from .units import Kind, Quantity, to_si
@@ -71,13 +72,16 @@ def is_sequence(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def direction(value: object) -> tuple[float, ...]:
+def read_direction(value: object) -> tuple[float, ...]:
+    """Kept as written, so that a change to one component leaves the others as they were."""
     vector = components(value, 3, lambda item: float(to_si(item, units.NUMBER)))
-    length = math.hypot(*vector)
-    if length == 0:
+    if not any(vector):
         raise InputError("a direction cannot be the zero vector.")
-    # Left alone when of unit length, so that reading a value twice changes nothing.
-    return vector if abs(length - 1) < 1e-15 else tuple(item / length for item in vector)
+    return vector
+
+
+def unit_vector(direction: Any) -> Floats:
+    return np.divide(direction, math.hypot(*direction))
 
 
 def of_kind(kind: Kind) -> PlainValidator:
@@ -130,7 +134,7 @@ Count = Annotated[int, PlainValidator(_count)]
 Size = Annotated[float, positive_of_kind(units.LENGTH)]
 Sizes = Annotated[tuple[float, float], _pair(partial(positive, kind=units.LENGTH))]
 Position = Annotated[tuple[float, float], _pair(partial(to_si, kind=units.LENGTH))]
-Direction = Annotated[tuple[float, float, float], PlainValidator(direction)]
+Direction = Annotated[tuple[float, float, float], PlainValidator(read_direction)]
 
 _Polarity = Literal["down", "up"]
 Polarity = Annotated[_Polarity, any_case(_Polarity)]

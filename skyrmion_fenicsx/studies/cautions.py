@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from .. import initial
 from ..analysis.charge import largest_turn
 from ..analysis.local_error import estimate_change
@@ -19,6 +21,12 @@ _LARGE_CHANGE = 0.1
 def before_solving(run: Run) -> Iterator[str]:
     film = run.film
     description, ladder = film._description, film._ladder()
+    if ladder.coarse is not None:
+        yield from ladder.coarse.warnings
+    start, extent = run.starter.start, float(np.ptp(film._bounds, axis=0).max())
+    radius = start.radius if isinstance(start, initial._Round) else None
+    if radius is not None and radius >= extent / 2:
+        yield f"initial.radius is {show(film, radius)}, so its wall lies outside the film."
     if film._is_si:
         yield from slips.doubts(film._quantities())
         yield from _thickness(film)
@@ -28,8 +36,7 @@ def before_solving(run: Run) -> Iterator[str]:
                 f"cells of {show(film, ladder.size)} cannot resolve walls of width "
                 f"{show(film, description.wall_width)}. Give a smaller mesh.size, or mesh.accuracy."
             )
-        start = run.starter.start
-        if isinstance(start, initial._Round) and (start.radius or 0) < ladder.size:
+        if radius is not None and radius < ladder.size:
             yield "initial.radius is smaller than a cell, so the mesh cannot resolve the start."
     if not isinstance(film._geometry, Shape) and any(
         isinstance(r, Shape) for r in description.regions
@@ -46,7 +53,7 @@ def after_solving(run: Run, settled: Settled) -> Iterator[str]:
     if not relaxed.converged:
         limit = run.options.max_iterations
         cause = (
-            "Raise solver.max_iterations."
+            "Raise solver.max_iterations; initial.file can carry on from the saved state."
             if count >= limit
             else "No step lowers the energy further."
         )

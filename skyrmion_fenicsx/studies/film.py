@@ -22,6 +22,7 @@ from ..physics.spec import components, is_sequence, positive, quantities
 from .meshes import Ladder, Workshop
 from .options import MeshOptions
 from .parts import Pin, Region
+from .sizing import default_size
 
 
 class Film:
@@ -99,6 +100,10 @@ class Film:
         return self._workshop.ladder(
             self._geometry, self._description, self._options, self._order, self._comm
         )
+
+    @property
+    def _default_size(self) -> float:
+        return default_size(self._description, self._bounds, self._order)
 
     @property
     def _saved_thickness(self) -> float | None:

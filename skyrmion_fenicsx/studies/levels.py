@@ -2,7 +2,6 @@
 
 from ..arrays import Floats
 from ..energy.film_energy import FilmEnergy
-from . import sizing
 from .estimation import differences
 from .meshes import Ladder
 from .run import Relaxed, Run
@@ -34,9 +33,8 @@ def solve_on_ladder(run: Run, ladder: Ladder, guess: Floats | None) -> Settled |
         return run.relax(energy, u, is_rough=is_rough)
 
     if is_nested or is_checked:
-        default = sizing.default_size(film._description, film._bounds, ladder.order)
         below = None
-        for level in ladder.below(2.01 * max(default, ladder.size * is_checked)):
+        for level in ladder.below(2.01 * max(film._default_size, ladder.size * is_checked)):
             relaxed = climb(level, below, is_rough=True)
             guess, below = (
                 mode_from_below(run, below, relaxed, guess) if is_nested else None,

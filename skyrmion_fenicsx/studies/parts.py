@@ -16,7 +16,7 @@ from ..physics.material import (
     Stiffness,
     StrayField,
 )
-from ..physics.spec import Direction, Number, Spec, direction
+from ..physics.spec import Direction, Number, Spec, read_direction
 
 _Group = StrictStr | StrictInt | None
 
@@ -79,7 +79,7 @@ class Pin(Spec):
         None
     )
     direction: Annotated[
-        Literal["initial"] | Direction, _word_or("initial", direction, "a vector")
+        Literal["initial"] | Direction, _word_or("initial", read_direction, "a vector")
     ] = "initial"
     group: _Group = None
 

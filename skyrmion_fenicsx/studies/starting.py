@@ -16,7 +16,7 @@ from ..geometry.shapes import Shape
 from ..geometry.space import Space, check_mesh
 from ..io.starts import snapshot_directions
 from ..physics.medium import Medium
-from ..physics.spec import quantities
+from ..physics.spec import quantities, unit_vector
 from .film import Film, evaluate
 from .state import State
 
@@ -67,7 +67,13 @@ class Starter:
     @property
     def is_smooth(self) -> bool:
         """Whether its charge means something."""
-        return not isinstance(self.start, starts.Random) and not self.is_bubble
+        # Pins can tear a uniform start, which has no skyrmion to lose.
+        is_torn = (
+            self.resumed is None
+            and isinstance(self.start, starts.Uniform)
+            and any(pin.direction != "initial" for pin in self._film._pins)
+        )
+        return not (isinstance(self.start, starts.Random) or self.is_bubble or is_torn)
 
     def at(self, x: Floats) -> Floats:
         """The first state at any points, not normalised. Collective."""
@@ -83,7 +89,9 @@ class Starter:
         u = np.array(self.on(space) if u is None else u)
         for pin, mask in zip(self._film._pins, energy.pins, strict=True):
             is_initial = isinstance(pin.direction, str)
-            u[mask] = self._on(space, self.start, mask) if is_initial else pin.direction
+            u[mask] = (
+                self._on(space, self.start, mask) if is_initial else unit_vector(pin.direction)
+            )
         lengths = row_norm(u)
         with parallel.failing_together(space.comm):
             if not np.all((lengths > 0) & np.isfinite(lengths)):
