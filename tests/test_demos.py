@@ -1,0 +1,96 @@
+"""The demos run, and show what they say."""
+
+import runpy
+
+import numpy as np
+import pytest
+import reference as ref
+from support import ROOT
+
+PAPER = {
+    "uniform": ["uniform"] * 7 + ["stripes"] * 2,
+    "bubble": ["uniform"] * 3 + ["skyrmion"] * 4 + ["stripes target", "target"],
+}
+
+
+@pytest.fixture
+def demo(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(ROOT / "demos" / f"{name}.py"))
+
+
+def test_first_skyrmion(demo, tmp_path):
+    assert max(ref.errors(demo("first_skyrmion")["result"], *ref.COBALT_SKYRMION[4][:2])) < 3e-3
+    assert (tmp_path / "skyrmion.png").exists()
+
+
+@pytest.mark.parametrize("strength", range(9))
+@pytest.mark.parametrize("start", PAPER)
+def test_the_papers_states(start, strength, demo):
+    relax = demo("paper_experiment")["relax"]
+    result = relax(start, strength)
+    assert result.converged
+    assert result.texture in PAPER[start][strength].split()
+    if strength <= 6:
+        fast = relax(start, strength, "accelerated")
+        assert fast.texture == result.texture
+        assert fast.surrogate_energy == pytest.approx(result.surrogate_energy, abs=1e-4)
+
+
+def test_counterexamples(demo):
+    found = demo("counterexamples")
+    assert found["unlumped"][1] > found["unlumped"][0]
+    assert found["lumped"][1] < found["lumped"][0]
+    assert found["rise"] == pytest.approx(8.490687e-6, abs=1e-12)
+
+
+def test_convergence(demo):
+    for (_, order), slope in demo("convergence")["slopes"].items():
+        assert slope == pytest.approx(2 * order, rel=0.15)
+
+
+def test_own_mesh(demo):
+    found = demo("own_mesh")
+    assert found["result"].texture == "skyrmion"
+    assert found["energies"] == found["result"].history["surrogate_energy"].tolist()
+    assert found["moment"] == pytest.approx(64 * found["result"].mean_m[2])
+    assert found["step"].update_energy < 1.01e-10
+
+
+def test_defect(demo):
+    found = demo("defect")
+    assert found["core"][2] < -0.999
+    assert (
+        found["held"].stability.lowest_eigenvalue > 10 * found["free"].stability.lowest_eigenvalue
+    )
+
+
+def test_ovf_restart(demo):
+    found = demo("ovf_restart")
+    assert found["again"].radius == pytest.approx(found["first"].radius, rel=1e-4)
+
+
+def test_hysteresis(demo):
+    assert demo("hysteresis")["switching_fields"] == pytest.approx([-0.5, 0.5], abs=0.036)
+
+
+def test_breathing_mode(demo):
+    found = demo("breathing_mode")
+    result, index = found["result"], found["breathing"]
+    assert min(abs(result.frequencies[index] / f - 1) for f in (4.561e9, 11.449e9, 14.731e9)) < 5e-3
+    assert np.sort(np.abs(found["moments"]))[-2] < 0.05 * abs(found["moments"][index])
+
+
+def test_phase_diagram(demo, tmp_path):
+    rows = demo("phase_diagram")["main"](count=3)
+    assert [row["texture"] for row in rows if row["field.B"] == 0][:2] == ["uniform", "skyrmion"]
+    assert (tmp_path / "phases.out/sweep.png").exists()
+
+
+def test_the_target_is_lower_than_any_horseshoe(demo):
+    found = demo("horseshoe_or_target")["main"](meshes=[(2, 3.0)])
+    target = found.pop(("target", 2, 3.0))
+    assert target.stability.verdict == "minimum"
+    assert ref.energy(target) == pytest.approx(ref.COBALT_TARGET[7][0], rel=1e-3)
+    assert {result.texture for result in found.values()} == {"stripes"}
+    assert min(result.energy for result in found.values()) > target.energy

@@ -1,0 +1,324 @@
+"""Fields, axes, regions, pins, shapes and starts, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+import reference as ref
+import ufl
+from reference import cobalt_disk, skyrmion
+from support import ROOT, integral, nodal, slope, square, swirl
+
+import skyrmion_fenicsx as sk
+
+METHODS = ["accelerated", "tangent-plane"]
+HARD = sk.Material(Ms=8e5, A=1.3e-11, K=4e5, stray_field="none")
+
+
+def area(film):
+    return integral(1 * ufl.dx(film.mesh))
+
+
+@pytest.mark.parametrize("dmi", ["bulk", "interfacial"])
+def test_edge_tilt(dmi):
+    material = HARD.replace(D=2e-3, dmi=dmi)
+    film = sk.Film(sk.Rectangle((120e-9, 100e-9)), material, mesh_size=3e-9, order=2)
+    m = sk.minimize(film).sample([60e-9, 0])[0]
+    tilt = material.D / (2 * math.sqrt(material.A * material.K))
+    # The rim leans against the sense of a wall that leads outward from down to up.
+    expected = (0, -tilt) if dmi == "bulk" else (-tilt, 0)
+    assert m[:2] == pytest.approx(expected, abs=5e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_helix_relaxes_to_its_period(method):
+    # A hard axis along the helix costs it nothing, and keeps the long edges from twisting it.
+    material = HARD.replace(K=-1e8, easy_axis=(1, 0, 0), D=3e-3, dmi="bulk")
+    period = 4 * math.pi * material.A / material.D
+    film = sk.Film(sk.Rectangle((period, 0.5e-9)), material, mesh_size=0.5e-9, order=2)
+    result = sk.minimize(film, sk.initial.Helix(1.1 * period), method=method, saddles="ignore")
+    m = result.sample(np.c_[np.linspace(-0.45, 0.45, 50) * period, np.zeros(50)])
+    turn = np.ptp(np.unwrap(np.arctan2(m[:, 1], m[:, 2])))
+    assert turn == pytest.approx(0.9 * 2 * math.pi, rel=1e-3)
+    assert result.energy / (period * 0.5e-18) == pytest.approx(
+        material.K - material.D**2 / (4 * material.A), abs=1e3
+    )
+
+
+def stereographic(x, scale=1.0):
+    r2 = x[0] ** 2 + x[1] ** 2
+    return 2 * scale * x[0], 2 * scale * x[1], scale**2 - r2
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", METHODS)
+def test_the_pinned_harmonic_map(method):
+    radius, sizes, errors = 0.8, [0.1, 0.05], []
+    for size in sizes:
+        film = sk.Film(sk.Disk(radius), sk.Model(0, 0), pins=[sk.Pin("boundary")], mesh_size=size)
+
+        def start(x):
+            mx, my, mz = stereographic(x)
+            return mx + radius**2 - x[0] ** 2 - x[1] ** 2, my, mz
+
+        result = sk.minimize(film, start, method=method)
+        errors.append(result.energy / (4 * math.pi * radius**2 / (radius**2 + 1)) - 1)
+    assert abs(errors[-1]) < 2e-3
+    assert slope(sizes, errors) == pytest.approx(2, abs=0.2)
+    assert result.stability.verdict == "minimum"
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_region_of_the_films_own_material_changes_nothing(order):
+    mesh = cobalt_disk(4, mesh_size=2.5e-9 * order, order=order).mesh
+    same = sk.Region(sk.Rectangle((30e-9, 20e-9), (9e-9, 0)), Ms=5.8e5, A=1.5e-11, K=8e5, D=4e-3)
+    plain, split = (
+        skyrmion(sk.Film(mesh, ref.cobalt(4), field=0.05, regions=regions, order=order))
+        for regions in ([], [same])
+    )
+    assert split.energy_terms == pytest.approx(plain.energy_terms, rel=1e-8, abs=0)
+    assert nodal(split.m)[1] == pytest.approx(nodal(plain.m)[1], abs=1e-7)
+
+
+def test_a_region_that_covers_the_film_is_another_film():
+    other = {
+        "Ms": 8.6e5,
+        "A": 1.3e-11,
+        "K": 9e5,
+        "D": -3.5e-3,
+        "dmi": "D2d",
+        "easy_axis": (0.1, 0, 1),
+    }
+    mesh = cobalt_disk(4, mesh_size=2e-9).mesh
+    hidden = sk.Region(sk.Disk(10e-9), K=0)
+    cover = sk.Region(sk.Disk(50e-9), **other)
+    first = skyrmion(
+        sk.Film(mesh, ref.cobalt(4), field=0.03, regions=[hidden, cover]), tolerance=1e-14
+    )
+    second = skyrmion(sk.Film(mesh, sk.Material(**other), field=0.03), tolerance=1e-14)
+    assert first.energy_terms == pytest.approx(second.energy_terms, rel=1e-5, abs=0)
+    assert first.energy == pytest.approx(second.energy, rel=1e-11, abs=0)
+
+
+def test_opposite_d_side_by_side():
+    material = HARD.replace(D=1e-3, dmi="interfacial")
+    right = sk.Region(sk.Rectangle((60e-9, 200e-9), (30e-9, 0)), D=-1e-3)
+    film = sk.Film(
+        sk.Rectangle((120e-9, 100e-9)), material, regions=[right], mesh_size=3e-9, order=2
+    )
+    m = sk.minimize(film).sample([[-60e-9, 0], [0, 0], [60e-9, 0]])
+    # The seam tilts as an edge does: twice the jump in D, but two sides to bend.
+    tilt = material.D / (2 * math.sqrt(material.A * material.K))
+    assert m[:, 0] == pytest.approx([tilt, -tilt, tilt], abs=5e-4)
+    pair = sk.initial.Skyrmion(8e-9, centers=[(-30e-9, 0), (30e-9, 0)])
+    start = sk.minimize(film, pair, max_iterations=0)
+    assert start.sample([[-22e-9, 0], [38e-9, 0]])[:, 0] == pytest.approx([1, -1], abs=0.01)
+    assert (start.texture, round(start.charge)) == ("skyrmions", -2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_easy_plane_film_turns_into_the_field(method):
+    film = sk.Film(
+        sk.Disk(20e-9), HARD.replace(K=0, stray_field="local"), field=(0, 0.01, 0), mesh_size=4e-9
+    )
+    result = sk.minimize(film, sk.initial.Uniform((1, 0, 0)), method=method)
+    assert result.converged
+    assert result.mean_m == pytest.approx((0, 1, 0), abs=1e-4)
+    assert result.energy == pytest.approx(-8e5 * 0.01 * area(film) * 1e-9, rel=1e-8, abs=0)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", METHODS)
+def test_an_easy_axis_film_settles_in_a_strong_oblique_field(method):
+    film = sk.Film(sk.Disk(20e-9), HARD, field=(3.0, 0, 2.0), mesh_size=4e-9)
+    result = sk.minimize(film, method=method)
+    theta = np.linspace(0, math.pi / 2, 200_001)
+    density = HARD.K * np.sin(theta) ** 2 - HARD.Ms * (3 * np.sin(theta) + 2 * np.cos(theta))
+    best = theta[density.argmin()]
+    assert result.converged
+    assert result.mean_m == pytest.approx((math.sin(best), 0, math.cos(best)), abs=2e-5)
+
+
+def test_a_tilted_axis_and_the_stray_field_find_their_balance():
+    material = HARD.replace(easy_axis=(1, 0, 1), stray_field="local")
+    result = sk.minimize(sk.Film(sk.Disk(20e-9), material, mesh_size=4e-9))
+    # K sin²(θ − 45°) + K_d cos²θ is least where tan 2θ = −K/K_d.
+    theta = (math.pi - math.atan(material.K / (ref.MU0 * material.Ms**2 / 2))) / 2
+    assert result.mean_m == pytest.approx((math.sin(theta), 0, math.cos(theta)), abs=1e-5)
+
+
+@pytest.mark.parallel
+def test_a_field_that_varies_in_space():
+    """Weak, so that m follows it linearly: m_x = B_x/(|μ| + k²)."""
+    film = sk.Film(
+        sk.Rectangle((math.pi, 1)),
+        sk.Model(0, mu=-2),
+        field=lambda x: (1e-3 * np.sin(x[0]), 0, 0),
+        mesh_size=0.2,
+        order=2,
+    )
+    result = sk.minimize(film, tolerance=1e-16)
+    assert result.sample([1.0, 0.1])[0, 0] == pytest.approx(1e-3 * math.sin(1) / 3, rel=1e-4)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", METHODS)
+def test_two_pinned_regions_hold_a_linear_twist(method):
+    pins = [
+        sk.Pin(sk.Rectangle((2, 9), (x, 0)), direction)
+        for x, direction in ((-3, (1, 0, 0)), (3, (0, 2, 0)))
+    ]
+    film = sk.Film(sk.Rectangle((6, 1)), sk.Model(0, 1), pins=pins, mesh_size=0.3, order=2)
+    result = sk.minimize(film, sk.initial.Uniform((1, 1, 0.1)), method=method)
+    assert result.energy == pytest.approx((math.pi / 2) ** 2 / 4 / 2, rel=1e-5)
+    assert result.sample([[-2.5, 0], [2.5, 0]]).tolist() == [[1, 0, 0], [0, 1, 0]]
+
+
+def test_an_added_term_acts_as_the_built_in_one():
+    def anisotropy(u, v):
+        return 2 * 3e5 * (u[0] * v[0] + u[1] * v[1]) * ufl.dx(degree=4)
+
+    options = {"mesh_size": 2.5e-9, "order": 2}
+    added = skyrmion(
+        sk.Film(sk.Disk(40e-9), ref.cobalt(4).replace(K=5e5), terms=[anisotropy], **options)
+    )
+    assert max(ref.errors(added, *ref.COBALT_SKYRMION[4][:2])) < 2e-4
+    assert added.energy_terms["extra"] == pytest.approx(
+        added.energy_terms["anisotropy"] * 3 / 5, rel=1e-12, abs=0
+    )
+
+
+def test_an_indefinite_term_is_not_silently_accepted():
+    film = sk.Film(square(), sk.Model(0.5, -1), terms=[lambda u, v: -5 * ufl.dot(u, v) * ufl.dx])
+    with pytest.raises(sk.SolverError, match="positive semidefinite"):
+        sk.minimize(film, swirl)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("shape", "exact"),
+    [
+        (sk.Ellipse((3, 5), (7, 1)), 15 * math.pi),
+        (sk.Ring(4, 1.5), (16 - 2.25) * math.pi),
+        (
+            sk.Rectangle((6, 4), holes=[sk.Disk(0.5, (1, 1)), sk.Ellipse((1, 0.5), (-3, 0))]),
+            24 - math.pi / 2,
+        ),
+        (sk.Polygon([(0, 0), (0, 4), (2, 1), (5, 4), (5, 0), (0, 0)]), 12.5),
+    ],
+)
+def test_shapes_have_their_areas(shape, exact):
+    film = sk.Film(shape, sk.Model(0, -1), mesh_size=0.1, order=2)
+    assert area(film) == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "exact"),
+    [
+        ("disk", 1600 * math.pi),
+        ("notched_track", 12000 - 144 * math.pi),
+        ("gated_track", 12000),
+        (
+            "junction",
+            3200 * math.pi + 130 * 24 - 2 * (12 * math.sqrt(1456) + 1600 * math.asin(0.3)),
+        ),
+    ],
+)
+def test_the_shipped_geometries(name, exact):
+    geometry = sk.MeshFile(ROOT / "meshes" / f"{name}.geo", "nm")
+    film = sk.Film(geometry, ref.cobalt(3), mesh_size=3e-9, order=2)
+    assert area(film) * 1e18 == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize(("core", "circulation"), [("up", 1), ("down", -1)])
+def test_a_vortex_stays_one(core, circulation):
+    film = sk.Film(
+        sk.Disk(30e-9), HARD.replace(K=0, stray_field="local"), pins=[sk.Pin("boundary")]
+    )
+    result = sk.minimize(film, sk.initial.Vortex(core=core, circulation=circulation))
+    polarity = 1 if core == "up" else -1
+    assert (result.texture, result.radius) == ("vortex", None)
+    assert result.charge == pytest.approx(polarity / 2, abs=0.02)
+    assert result.sample([[0, 0], [25e-9, 0]]) == pytest.approx(
+        np.array([[0, 0, polarity], [0, circulation, 0]]), abs=0.05
+    )
+
+
+def test_a_core_up_is_the_mirror_image():
+    film = cobalt_disk(4, mesh_size=2e-9)
+    down, up = (sk.minimize(film, sk.initial.Skyrmion(15e-9, core=core)) for core in ("down", "up"))
+    assert nodal(up.m)[1] == pytest.approx(-nodal(down.m)[1], abs=1e-9)
+    assert (up.radius, up.charge) == pytest.approx((down.radius, -down.charge), rel=1e-8, abs=0)
+
+
+def test_random_starts_follow_their_seed():
+    film = cobalt_disk(4, mesh_size=2e-9)
+    a, b, c = (
+        nodal(sk.minimize(film, sk.initial.Random(seed), max_iterations=0).m)[1]
+        for seed in (1, 1, 2)
+    )
+    assert (a == b).all()
+    assert abs((a * c).sum(axis=1).mean()) < 0.06
+    assert a.T @ a / len(a) == pytest.approx(np.eye(3) / 3, abs=0.03)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: cobalt_disk(4, regions=[sk.Region(sk.Disk(5e-9, (99e-9, 0)), K=0)]),
+            "regions.0: lies outside",
+        ),
+        (
+            lambda: cobalt_disk(4, regions=[sk.Region(group="gate", K=0)]),
+            "regions.0.group: there is no group",
+        ),
+        (lambda: cobalt_disk(4, regions=[sk.Region(sk.Disk(5e-9), kappa=1)]), "regions.0.kappa"),
+        (
+            lambda: cobalt_disk(4, pins=[sk.Pin(sk.Disk(50e-9))], mesh_size=5e-9),
+            "every node is pinned",
+        ),
+        (
+            lambda: sk.Film(sk.Disk(1, holes=[sk.Disk(2)]), sk.Model(1, 0)),
+            "geometry.holes.0: leaves nothing",
+        ),
+        (
+            lambda: sk.Film(sk.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), sk.Model(1, 0)),
+            "crosses itself",
+        ),
+        (lambda: sk.Film(square(), ref.cobalt(3)), "coordinates are in metres"),
+        (
+            lambda: sk.Film(
+                square(), sk.Model(1, 0), field=lambda x: (np.where(x[0] > 2.9, np.nan, 0), 0, 0)
+            ),
+            "field.B.*not finite",
+        ),
+        (lambda: sk.Film(sk.Disk("40 nm"), sk.Model(1, 0)), "geometry.radius: takes no unit"),
+        (lambda: sk.Film(sk.Disk(1e-4), ref.cobalt(3)), r"e\+10 nodes.*GB.*mesh.max_nodes"),
+    ],
+)
+def test_bad_films_are_refused_on_every_rank(make, message):
+    with pytest.raises(sk.InputError, match=message):
+        sk.minimize(make())
+
+
+@pytest.mark.parallel
+def test_an_error_on_one_rank_reaches_all():
+    film = sk.Film(square(), sk.Model(1, -3))
+    with pytest.raises(sk.InputError, match="initial: is zero"):
+        sk.minimize(film, lambda x: (0, 0, np.hypot(x[0] - 3, x[1] - 3) > 0.1))
+
+    def callback(step):
+        if film.mesh.comm.rank == film.mesh.comm.size - 1:
+            raise KeyError("mine")
+
+    with pytest.raises(KeyError, match="mine"):
+        sk.minimize(film, swirl, callback=callback)
+
+
+def test_a_pin_against_a_uniform_start_is_no_collapse():
+    pin = sk.Pin(sk.Disk(6e-9), (0, 0, -1))
+    result = sk.minimize(cobalt_disk(4, pins=[pin], mesh_size=1.5e-9))
+    assert (result.texture, result.warnings) == ("skyrmion", ())

@@ -1,0 +1,56 @@
+"""The same answers on any number of ranks."""
+
+import json
+import subprocess
+
+import pytest
+import reference as ref
+from support import CASE, ROOT, command, launch, write_case
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_parallel_tests_pass(ranks):
+    arguments = command("-m", "mpi4py", "-m", "pytest", "-xq", "-m", "parallel", ranks=ranks)
+    done = subprocess.run(
+        [*arguments, "-p", "no:cacheprovider"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+        timeout=500,
+    )
+    assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-2000:]
+    assert done.stdout.count(" passed") == ranks
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["solver.method=tangent-plane", "solver.tolerance=1e-5", "initial.state=bubble"],
+        ["mesh.size=0.5 nm", "solver.tolerance=1e-14"],
+        ["mesh={accuracy=1e-3}", "material.stray_field=full", "solver.tolerance=1e-14"],
+        ["initial={state='random'}", "solver.max_iterations=3"],
+    ],
+    ids=["paper", "multigrid", "adapted, with the full stray field", "random"],
+)
+def test_the_same_answer_on_one_two_and_three_ranks(settings, tmp_path):
+    arguments = ["run", write_case(tmp_path, CASE), "--json", "--force"]
+    arguments += [word for setting in settings for word in ("--set", setting)]
+    one, *others = (json.loads(launch(*arguments, ranks=ranks).stdout) for ranks in (1, 2, 3))
+    for ranks, other in enumerate(others, start=2):
+        assert other["ranks"] == ranks
+        for name in ("nodes", "texture", "warnings", "converged"):
+            assert other[name] == one[name]
+        assert other["iterations"] == pytest.approx(one["iterations"], abs=2)
+        assert other["energy"] == pytest.approx(one["energy"], rel=1e-10, abs=0)
+        for name in ("radius", "charge"):
+            assert other[name] == pytest.approx(one[name], rel=1e-6, abs=0)
+
+
+@pytest.mark.parallel
+def test_a_large_mesh_takes_few_steps_and_is_shared_out():
+    result = ref.skyrmion(ref.cobalt_disk(4, mesh_size=0.3e-9))
+    nodes = result.m.function_space.dofmap.index_map
+    assert result.nodes > 60_000
+    assert nodes.size_local + nodes.num_ghosts < 1.1 * result.nodes / result.ranks
+    assert result.iterations < 30
+    assert max(ref.errors(result, *ref.COBALT_SKYRMION[4][:2])) < 2e-4
