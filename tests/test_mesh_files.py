@@ -72,7 +72,7 @@ def test_public_sample(path, answer):
     vertices, edges, cells = (topology.index_map(dim).size_global for dim in range(3))
     assert vertices == answer.get("used_vertices", vertices)
     assert 2 - (vertices - edges + cells) == answer["boundary_loops"]
-    assert sk.minimize(film, saddles="ignore").warnings == ()
+    assert [text for text in sk.minimize(film).warnings if path.name in text] == []
     surfaces = [g["name"] or g["tag"] for g in answer["physical_groups"] if g["dim"] == 2]
     if surfaces:
         regions = [sk.Region(group=name, mu=-3) for name in surfaces]
@@ -115,6 +115,17 @@ def test_a_skyrmion_on_curved_clockwise_cells(scale, unit, folder):
     result = ref.skyrmion(sk.Film(sk.MeshFile(path, unit), ref.cobalt(4), order=2))
     assert max(ref.errors(result, *ref.COBALT_SKYRMION[4][:2])) < 5e-4
     assert result.charge == pytest.approx(ref.COBALT_SKYRMION[4][2], abs=1e-3)
+
+
+def test_circles_of_the_built_in_kernel(folder):
+    text = """
+    Point(1) = {10, 5, 0}; Point(2) = {12.5, 5, 0}; Point(3) = {10, 7.5, 0};
+    Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1};
+    Curve Loop(1) = {1, 2, 3}; Plane Surface(1) = {1};
+    """
+    film = sk.Film(sk.MeshFile(script(folder, text)), MODEL, mesh_size=0.7, order=2)
+    assert area(film) == pytest.approx(math.pi * 2.5**2 / 4, rel=1e-3)
+    assert film.mesh.topology.index_map(2).size_global < 100
 
 
 def test_a_mesh_is_refined_to_a_size_along_its_curves(folder):

@@ -128,7 +128,7 @@ def test_accuracy_holds_along_a_followed_branch():
         ([sk.Sweep("material.K", [1e5, "3 nm"])], r"sweep\.0\.material\.K"),
         ([sk.Sweep("initial.radius", [5e-9], follow=True)], "no effect"),
         ([sk.Sweep("field.B", [0]), sk.Sweep("field.B.x", [0])], "already swept"),
-        ([sk.Sweep("field.B.0", [0]), sk.Sweep("field.B.x", [0])], "already swept"),
+        ([sk.Sweep(f"material.easy_axis.{c}", [0]) for c in "0x"], "already swept"),
         ([sk.Sweep("field.B.x", [0])], "is a function"),
     ],
 )

@@ -63,13 +63,17 @@ def mesh_script(source: MeshFile, size: float, divisions: int) -> Triangulation:
     with _script(source) as surfaces:
         limit = min(size / source.unit, gmsh.option.getNumber("Mesh.MeshSizeMax"))
         factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        per_turn = MESH_OPTIONS["Mesh.MeshSizeFromCurvature"]
+        kinds = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
+        # Circles can do without their curvature, whose noise would make some cells tiny.
+        needs_curvature = not kinds <= {"Line", "Circle"}
         gmsh_model.set_options(
             {
                 "Mesh.ElementOrder": 1,
                 "Mesh.MeshSizeMax": limit / max(factor, 1),
                 "Mesh.MeshSizeFactor": factor * divisions,
-                "Mesh.MeshSizeFromCurvature": MESH_OPTIONS["Mesh.MeshSizeFromCurvature"]
-                * divisions,
+                "Mesh.MeshSizeFromCurvature": per_turn * divisions * needs_curvature,
+                "Mesh.MinimumCircleNodes": per_turn + 1,
             }
         )
         gmsh.model.mesh.clear()
@@ -90,7 +94,8 @@ def _checked(mesh: Triangulation, source: MeshFile, warnings: list[str]) -> Tria
 @contextmanager
 def _script(source: MeshFile) -> Iterator[gmsh_model.Entities]:
     """Run a `.geo` file, and give the surfaces that gmsh itself would save."""
-    with _naming(source.file), gmsh_model.new_model({**MESH_OPTIONS, "Mesh.MeshSizeMax": 1e22}):
+    defaults = {**MESH_OPTIONS, "Mesh.MeshSizeMax": 1e22, "Mesh.MinimumCircleNodes": 7}
+    with _naming(source.file), gmsh_model.new_model(defaults):
         _run(source)
         if gmsh.model.getEntities(3):
             raise InputError("it is a 3D geometry. Draw the film as a surface.")

@@ -14,6 +14,8 @@ from .triangulation import Triangulation
 MESH_OPTIONS = {
     "Mesh.Algorithm": 6,
     "Mesh.ElementOrder": 1,
+    # The built-in kernel's curvature is noisy: at the default, gmsh subdivides it without end.
+    "Mesh.LcIntegrationPrecision": 1e-3,
     "Mesh.MeshSizeFromCurvature": 12,
     "Mesh.MeshSizeMin": 0,
     "Mesh.MeshSizeFactor": 1,

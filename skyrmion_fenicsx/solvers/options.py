@@ -12,7 +12,8 @@ def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[PETSc.
     database = PETSc.Options(prefix)
     added = [name for name in options if not database.hasName(name)]
     for name in added:
-        database[name] = options[name]
+        # A bare flag means true, and unlike "true" it also switches on a viewer or a monitor.
+        database[name] = None if options[name] is True else options[name]
     try:
         yield database
     finally:
