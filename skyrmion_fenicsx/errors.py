@@ -27,6 +27,10 @@ class InputError(ValueError):
         return f"{self.key}: {self.problem}" if self.key else self.problem
 
 
+class GridTooLarge(InputError):
+    """The full stray field would need more memory than one rank should hold."""
+
+
 class SolverError(RuntimeError):
     """A linear or eigenvalue solver failed."""
 

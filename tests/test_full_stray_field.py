@@ -29,6 +29,16 @@ def test_skyrmions_to_a_requested_accuracy(strength, dmi, energy, radius):
     assert result.error_estimate.energy > errors[0] / 2
     assert result.error_estimate.radius > errors[1] / 2
     assert (result.stability.verdict, result.warnings) == ("minimum", ())
+    assert result.nodes < 20_000
+
+
+def test_a_grid_at_its_limit_ends_the_refinement(monkeypatch):
+    monkeypatch.setattr("skyrmion_fenicsx.energy.stray_field.grid.MAX_GRID_POINTS", 70**2)
+    result = skyrmion(cobalt_disk(3, "bulk", "full", accuracy=1e-3))
+    assert not result.converged
+    assert is_warned(result, "cannot be met within the size limit")
+    with pytest.raises(sk.InputError, match="needs a grid of"):
+        skyrmion(cobalt_disk(3, "bulk", "full", accuracy=1e-5))
 
 
 @pytest.mark.parallel

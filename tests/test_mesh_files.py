@@ -119,7 +119,7 @@ def test_a_skyrmion_on_curved_clockwise_cells(scale, unit, folder):
 
 def test_circles_of_the_built_in_kernel(folder):
     text = """
-    Point(1) = {10, 5, 0}; Point(2) = {12.5, 5, 0}; Point(3) = {10, 7.5, 0};
+    Point(1) = {10, 5, 0, 1}; Point(2) = {12.5, 5, 0, 1}; Point(3) = {10, 7.5, 0, 1};
     Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Line(3) = {3, 1};
     Curve Loop(1) = {1, 2, 3}; Plane Surface(1) = {1};
     """

@@ -89,12 +89,21 @@ def test_without_dmi_no_step_raises_the_energy(gamma):
 
 
 def test_a_step_that_would_raise_the_energy_is_halved():
-    sheared = square(8)
-    sheared.geometry.x[:, 0] += 4 * sheared.geometry.x[:, 1]
-    result = paper(sk.Film(sheared, sk.Model(0, 0)), sk.initial.Random(1), max_iterations=40)
-    assert not result.angle_condition.holds
+    overshooting = {"ksp_type": "richardson", "ksp_max_it": 1, "ksp_richardson_scale": 8}
+    film = sk.Film(square(8), sk.Model(1.1, -3))
+    result = paper(film, swirl, petsc=overshooting, tolerance=1e-10)
     assert result.halvings > 0
     assert (np.diff(result.history["surrogate_energy"]) < 0).all()
+    assert result.energy == pytest.approx(paper(film, swirl, tolerance=1e-10).energy, rel=1e-8)
+
+
+def test_the_kernel_is_found_on_very_thin_cells():
+    sheared = square(4)
+    sheared.geometry.x[:, 0] += 30 * sheared.geometry.x[:, 1]
+    film = sk.Film(sheared, sk.Model(0, 0), order=2)
+    for seed in range(3):
+        result = paper(film, sk.initial.Random(seed), max_iterations=20)
+        assert (np.diff(result.history["surrogate_energy"]) < 0).all()
 
 
 def test_the_angle_condition_counts_boundary_edges():

@@ -11,8 +11,8 @@ from .quadratic import QuadraticEnergy
 
 # A constant counts as tangent if its angle to the nodal planes is below 1e-6, in the mean square.
 _TANGENT = 1e-12
-# And as free if A gives it less than this for each node, which is near rounding.
-_FREE = 1e-13
+# And as free if A gives it less than this share of its trace, which is near rounding.
+_FREE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,11 @@ class KernelFinder:
     def __init__(self, energy: QuadraticEnergy) -> None:
         self._comm = energy.comm
         self._candidates = list(_free_constants(energy))
+        self._tangent = _TANGENT
+        if self._candidates:
+            # A's diagonal is near 4 on good cells. Thin ones raise it, and the rounding with it.
+            diagonal = energy.matrix.petsc.getDiagonal()
+            self._tangent *= max(1.0, diagonal.sum() / diagonal.size / 4)
 
     def __call__(self, u: Floats) -> list[Kernel]:
         kernels = []
@@ -46,7 +51,7 @@ class KernelFinder:
             normal = u[candidate.nodes] @ candidate.basis.T
             gram = parallel.totals(self._comm, normal.T @ normal)
             values, vectors = np.linalg.eigh(gram / self._comm.allreduce(len(normal)))
-            basis = vectors[:, values <= _TANGENT].T @ candidate.basis
+            basis = vectors[:, values <= self._tangent].T @ candidate.basis
             if len(basis):
                 kernels.append(Kernel(candidate.nodes, basis, candidate.anchor))
         return kernels
@@ -60,11 +65,12 @@ def _free_constants(energy: QuadraticEnergy) -> Iterator[Kernel]:
     response = np.stack([energy.matrix @ (ones * axis) for axis in np.eye(3)], axis=1)
     response += energy.shift[:, None, None] * np.eye(3)
     response[energy.pinned] += np.eye(3)
+    diagonal = energy.matrix.petsc.getDiagonal().array.reshape(-1, 3)
     for piece in range(int(parallel.largest(comm, energy.pieces)) + 1):
         nodes = np.flatnonzero(energy.pieces == piece)
         counts = comm.allgather(len(nodes))
         values, vectors = np.linalg.eigh(parallel.totals(comm, response[nodes].sum(axis=0)))
-        basis = vectors[:, values <= _FREE * sum(counts)].T
+        basis = vectors[:, values <= _FREE * parallel.total(comm, diagonal[nodes].sum())].T
         if len(basis):
             holds_anchor = comm.rank == np.flatnonzero(counts)[0]
             yield Kernel(nodes, basis, nodes[: int(holds_anchor)])

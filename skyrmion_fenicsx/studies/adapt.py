@@ -4,12 +4,14 @@ Each round solves on a mesh and on its subdivision. Their difference estimates t
 where it arises, and the finer state is the result.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from .. import initial
 from ..energy.assembly import Assembler
+from ..errors import GridTooLarge
 from ..geometry.patch import Patch
 from ..geometry.reference import lattice
 from ..geometry.subdivision import Subdivision
@@ -34,8 +36,14 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
         mesh = _fitted_to_start(run, mesh, order, most_nodes)
     carried: Directions = run.starter.at
     escapes = rescues = 0
-    for _ in range(_MOST_ROUNDS):
-        coarse, fine = _solve_twice(run, mesh, order, carried, accuracy)
+    grid_accuracy, last_error = accuracy, math.inf
+    for count in range(_MOST_ROUNDS):
+        try:
+            coarse, fine = _solve_twice(run, mesh, order, carried, grid_accuracy)
+        except GridTooLarge:
+            if count == 0:
+                raise
+            break
         with run.timing("analyse"):
             error, shares = estimate_error(coarse, fine)
         is_lost = run.has_collapsed(coarse) or run.has_collapsed(fine)
@@ -51,6 +59,9 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
         elif error._largest > _MARGIN * accuracy and fine.converged:
             run.inherit_collapse(fine)
             carried, wanted = _carry(fine), marking.quarterings(shares, accuracy / 2, order)
+            if error._largest > last_error / 2:  # what is left may be the stray field's grid
+                grid_accuracy /= 4
+            last_error = error._largest
         else:
             settled = settle(run, fine, mode_from_below(run, coarse, fine), error)
             escapes += settled.escapes
@@ -72,17 +83,17 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
 
 
 def _solve_twice(
-    run: Run, mesh: Triangulation, order: int, carried: Directions, accuracy: float
+    run: Run, mesh: Triangulation, order: int, carried: Directions, grid_accuracy: float
 ) -> tuple[Relaxed, Relaxed]:
     film = run.film
     with run.timing("mesh"):
         low, high = (Subdivision(mesh, divisions, order, film._comm) for divisions in (1, 2))
         u = carried(low.x[: low.owned])
     # The stray field's grid is halved with the mesh, so that its error is part of the difference.
-    coarse = run.relax(run.assemble(Assembler(low), 16 * accuracy), u, is_rough=True)
+    coarse = run.relax(run.assemble(Assembler(low), 16 * grid_accuracy), u, is_rough=True)
     is_guide = not run.has_collapsed(coarse) and run.options.max_iterations > 0
     u = coarse.onto(high) if is_guide else carried(high.x[: high.owned])
-    return coarse, run.relax(run.assemble(Assembler(high), accuracy), u)
+    return coarse, run.relax(run.assemble(Assembler(high), grid_accuracy), u)
 
 
 def _carry(relaxed: Relaxed) -> Directions:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import GridTooLarge
 from ...parallel import largest
 from .cells import Cells
 from .kernel import SPLINE_ORDER
@@ -58,7 +58,7 @@ def covering_grid(comm: MPI.Comm, cells: Cells, spacing: float) -> Grid:
     steps = (high - low) / spacing
     margin = SPLINE_ORDER + 1
     if not np.prod(np.ceil(steps) + margin) <= MAX_GRID_POINTS:
-        raise InputError(
+        raise GridTooLarge(
             f"The full stray field needs a grid of {steps[0] + margin:.0f} × "
             f"{steps[1] + margin:.0f} points for this film, and the limit is "
             f"{MAX_GRID_POINTS:,} points in all. Ask for less accuracy, make the film smaller, "

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...arrays import Floats, Indices
-from ...errors import InputError
+from ...errors import GridTooLarge
 from .edges import Edges
 from .kernel import NEAR_RANGE, SplitKernel
 from .panels import Panels
@@ -64,7 +64,7 @@ def _pairs(panels: Panels) -> tuple[Indices, Indices]:
     reach = NEAR_RANGE + panels.length.max()
     count = tree.count_neighbors(tree, reach) // 2
     if count > MAX_PANEL_PAIRS:
-        raise InputError(
+        raise GridTooLarge(
             f"The full stray field needs {count:,} pairs of nearby edges on rims and on jumps "
             f"of Ms, and the limit is {MAX_PANEL_PAIRS:,}. Use a coarser mesh along them, or "
             "fewer regions."
