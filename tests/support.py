@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+import ufl
 from dolfinx import fem, mesh
 
 from skyrmion_fenicsx import cli
@@ -55,6 +56,10 @@ def swirl(x):
 def integral(form):
     compiled = fem.form(form)
     return compiled.mesh.comm.allreduce(fem.assemble_scalar(compiled))
+
+
+def area(film):
+    return integral(1 * ufl.dx(film.mesh))
 
 
 def nodal(function):

@@ -54,7 +54,10 @@ def test_second_order_elements_converge_at_fourth_order(film, exact):
     results = [skyrmion(film(mesh_size=size, order=2), tolerance=1e-14) for size in sizes]
     energy, radius = np.transpose([ref.errors(result, *exact) for result in results])
     assert slope(sizes, energy) == pytest.approx(4, abs=0.3)
-    assert slope(sizes, radius) > 3.5
+    if film is standard_disk:  # its radius errs to either side, and so gives no slope
+        assert (radius < 3e-6 * (np.array(sizes) * 1e9) ** 4).all()
+    else:
+        assert slope(sizes, radius) > 3.5
     assert max(energy[-1], radius[-1]) < 2e-5
 
 

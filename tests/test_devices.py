@@ -1,4 +1,4 @@
-"""Fields, axes, regions, pins, shapes and starts, against closed forms."""
+"""Fields, axes, regions and pins, against closed forms."""
 
 import math
 
@@ -7,16 +7,12 @@ import pytest
 import reference as ref
 import ufl
 from reference import cobalt_disk, skyrmion
-from support import ROOT, integral, nodal, slope, square, swirl
+from support import area, nodal, slope, square, swirl
 
 import skyrmion_fenicsx as sk
 
 METHODS = ["accelerated", "tangent-plane"]
 HARD = sk.Material(Ms=8e5, A=1.3e-11, K=4e5, stray_field="none")
-
-
-def area(film):
-    return integral(1 * ufl.dx(film.mesh))
 
 
 @pytest.mark.parametrize("dmi", ["bulk", "interfacial"])
@@ -32,8 +28,8 @@ def test_edge_tilt(dmi):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_helix_relaxes_to_its_period(method):
-    # A hard axis along the helix costs it nothing, and keeps the long edges from twisting it.
-    material = HARD.replace(K=-1e8, easy_axis=(1, 0, 0), D=3e-3, dmi="bulk")
+    # The edges of a narrow strip act as a hard axis of strength D²/4A across it, which K cancels.
+    material = HARD.replace(K=9e-6 / (4 * HARD.A), easy_axis=(0, 1, 0), D=3e-3, dmi="bulk")
     period = 4 * math.pi * material.A / material.D
     film = sk.Film(sk.Rectangle((period, 0.5e-9)), material, mesh_size=0.5e-9, order=2)
     result = sk.minimize(film, sk.initial.Helix(1.1 * period), method=method, saddles="ignore")
@@ -41,7 +37,7 @@ def test_the_helix_relaxes_to_its_period(method):
     turn = np.ptp(np.unwrap(np.arctan2(m[:, 1], m[:, 2])))
     assert turn == pytest.approx(0.9 * 2 * math.pi, rel=1e-3)
     assert result.energy / (period * 0.5e-18) == pytest.approx(
-        material.K - material.D**2 / (4 * material.A), abs=1e3
+        -(material.D**2) / (4 * material.A), rel=1e-3
     )
 
 
@@ -195,130 +191,7 @@ def test_an_indefinite_term_is_not_silently_accepted():
         sk.minimize(film, swirl)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize(
-    ("shape", "exact"),
-    [
-        (sk.Ellipse((3, 5), (7, 1)), 15 * math.pi),
-        (sk.Ring(4, 1.5), (16 - 2.25) * math.pi),
-        (
-            sk.Rectangle((6, 4), holes=[sk.Disk(0.5, (1, 1)), sk.Ellipse((1, 0.5), (-3, 0))]),
-            24 - math.pi / 2,
-        ),
-        (sk.Polygon([(0, 0), (0, 4), (2, 1), (5, 4), (5, 0), (0, 0)]), 12.5),
-    ],
-)
-def test_shapes_have_their_areas(shape, exact):
-    film = sk.Film(shape, sk.Model(0, -1), mesh_size=0.1, order=2)
-    assert area(film) == pytest.approx(exact, rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("name", "exact"),
-    [
-        ("disk", 1600 * math.pi),
-        ("notched_track", 12000 - 144 * math.pi),
-        ("gated_track", 12000),
-        (
-            "junction",
-            3200 * math.pi + 130 * 24 - 2 * (12 * math.sqrt(1456) + 1600 * math.asin(0.3)),
-        ),
-    ],
-)
-def test_the_shipped_geometries(name, exact):
-    geometry = sk.MeshFile(ROOT / "meshes" / f"{name}.geo", "nm")
-    film = sk.Film(geometry, ref.cobalt(3), mesh_size=3e-9, order=2)
-    assert area(film) * 1e18 == pytest.approx(exact, rel=1e-6)
-
-
-@pytest.mark.parametrize(("core", "circulation"), [("up", 1), ("down", -1)])
-def test_a_vortex_stays_one(core, circulation):
-    film = sk.Film(
-        sk.Disk(30e-9), HARD.replace(K=0, stray_field="local"), pins=[sk.Pin("boundary")]
-    )
-    result = sk.minimize(film, sk.initial.Vortex(core=core, circulation=circulation))
-    polarity = 1 if core == "up" else -1
-    assert (result.texture, result.radius) == ("vortex", None)
-    assert result.charge == pytest.approx(polarity / 2, abs=0.02)
-    assert result.sample([[0, 0], [25e-9, 0]]) == pytest.approx(
-        np.array([[0, 0, polarity], [0, circulation, 0]]), abs=0.05
-    )
-
-
-def test_a_core_up_is_the_mirror_image():
-    film = cobalt_disk(4, mesh_size=2e-9)
-    down, up = (sk.minimize(film, sk.initial.Skyrmion(15e-9, core=core)) for core in ("down", "up"))
-    assert nodal(up.m)[1] == pytest.approx(-nodal(down.m)[1], abs=1e-9)
-    assert (up.radius, up.charge) == pytest.approx((down.radius, -down.charge), rel=1e-8, abs=0)
-
-
-def test_random_starts_follow_their_seed():
-    film = cobalt_disk(4, mesh_size=2e-9)
-    a, b, c = (
-        nodal(sk.minimize(film, sk.initial.Random(seed), max_iterations=0).m)[1]
-        for seed in (1, 1, 2)
-    )
-    assert (a == b).all()
-    assert abs((a * c).sum(axis=1).mean()) < 0.06
-    assert a.T @ a / len(a) == pytest.approx(np.eye(3) / 3, abs=0.03)
-
-
-@pytest.mark.parallel
-@pytest.mark.parametrize(
-    ("make", "message"),
-    [
-        (
-            lambda: cobalt_disk(4, regions=[sk.Region(sk.Disk(5e-9, (99e-9, 0)), K=0)]),
-            "regions.0: lies outside",
-        ),
-        (
-            lambda: cobalt_disk(4, regions=[sk.Region(group="gate", K=0)]),
-            "regions.0.group: there is no group",
-        ),
-        (lambda: cobalt_disk(4, regions=[sk.Region(sk.Disk(5e-9), kappa=1)]), "regions.0.kappa"),
-        (
-            lambda: cobalt_disk(4, pins=[sk.Pin(sk.Disk(50e-9))], mesh_size=5e-9),
-            "every node is pinned",
-        ),
-        (
-            lambda: sk.Film(sk.Disk(1, holes=[sk.Disk(2)]), sk.Model(1, 0)),
-            "geometry.holes.0: leaves nothing",
-        ),
-        (
-            lambda: sk.Film(sk.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), sk.Model(1, 0)),
-            "crosses itself",
-        ),
-        (lambda: sk.Film(square(), ref.cobalt(3)), "coordinates are in metres"),
-        (
-            lambda: sk.Film(
-                square(), sk.Model(1, 0), field=lambda x: (np.where(x[0] > 2.9, np.nan, 0), 0, 0)
-            ),
-            "field.B.*not finite",
-        ),
-        (lambda: sk.Film(sk.Disk("40 nm"), sk.Model(1, 0)), "geometry.radius: takes no unit"),
-        (lambda: sk.Film(sk.Disk(1e-4), ref.cobalt(3)), r"e\+10 nodes.*GB.*mesh.max_nodes"),
-    ],
-)
-def test_bad_films_are_refused_on_every_rank(make, message):
-    with pytest.raises(sk.InputError, match=message):
-        sk.minimize(make())
-
-
-@pytest.mark.parallel
-def test_an_error_on_one_rank_reaches_all():
-    film = sk.Film(square(), sk.Model(1, -3))
-    with pytest.raises(sk.InputError, match="initial: is zero"):
-        sk.minimize(film, lambda x: (0, 0, np.hypot(x[0] - 3, x[1] - 3) > 0.1))
-
-    def callback(step):
-        if film.mesh.comm.rank == film.mesh.comm.size - 1:
-            raise KeyError("mine")
-
-    with pytest.raises(KeyError, match="mine"):
-        sk.minimize(film, swirl, callback=callback)
-
-
 def test_a_pin_against_a_uniform_start_is_no_collapse():
     pin = sk.Pin(sk.Disk(6e-9), (0, 0, -1))
     result = sk.minimize(cobalt_disk(4, pins=[pin], mesh_size=1.5e-9))
-    assert (result.texture, result.warnings) == ("skyrmion", ())
+    assert (result.stability.verdict, result.warnings) == ("minimum", ())

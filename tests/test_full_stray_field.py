@@ -83,7 +83,9 @@ def test_the_local_field_is_the_limit_of_zero_thickness():
         for t in (1e-9, 1e-10, 1e-11)
     ]
     assert gaps[0] > 0.02
-    assert np.array(gaps[1:]) / gaps[:-1] == pytest.approx(0.1, abs=0.02)
+    # The gap closes as t ln(1/t): by a little less than ten times in each decade.
+    ratios = np.array(gaps[1:]) / gaps[:-1]
+    assert 0.1 < ratios[1] < ratios[0] < 0.1 * np.log(4000) / np.log(400)
 
 
 @pytest.mark.parametrize("method", ["accelerated", "tangent-plane"])

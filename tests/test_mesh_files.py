@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 import reference as ref
 import samples
-import ufl
-from support import COMM, integral, nodal
+from support import COMM, area, nodal
 
 import skyrmion_fenicsx as sk
 
@@ -28,10 +27,6 @@ Physical Curve("west", 7) = Curve In BoundingBox{-0.1, -1, -1, 0.1, 5, 1};
 )
 GROUPED = JOINED + 'Physical Surface("right", 2) = {2};\n'
 DISK = 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 40};\nMesh.MeshSizeMax = 4;\n'
-
-
-def area(film):
-    return integral(1 * ufl.dx(film.mesh))
 
 
 def script(folder, text):

@@ -42,6 +42,8 @@ def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Float
     space, texture = fine.space, fine.texture
     assert isinstance(space, Subdivision) and isinstance(coarse.space, Subdivision)
     mesh, ratio, width = space.coarse, _RATIO[space.order], fine.energy.description.wall_width
+    if fine.energy.description.has_full_stray_field:
+        ratio /= 2  # the errors of its grid and of the mesh can cancel in the difference
     sizes = mesh.side_lengths.max(axis=1)
     # What the coarse cells cannot represent. Unlike the difference of the two states, it does not
     # count the drift of a skyrmion that is free to move.
