@@ -45,8 +45,10 @@ def test_counterexamples(demo):
 
 
 def test_convergence(demo):
-    for (_, order), slope in demo("convergence")["slopes"].items():
-        assert slope == pytest.approx(2 * order, rel=0.15)
+    slopes = demo("convergence")["slopes"]
+    for order in (1, 2):
+        assert slopes["energy", order] == pytest.approx(2 * order, rel=0.05)
+        assert slopes["radius", order] > 1.9 * order
 
 
 def test_own_mesh(demo):
@@ -77,7 +79,7 @@ def test_hysteresis(demo):
 def test_breathing_mode(demo):
     found = demo("breathing_mode")
     result, index = found["result"], found["breathing"]
-    assert min(abs(result.frequencies[index] / f - 1) for f in (4.561e9, 11.449e9, 14.731e9)) < 5e-3
+    assert result.frequencies[index] == pytest.approx(11.449e9, rel=1e-3)
     assert np.sort(np.abs(found["moments"]))[-2] < 0.05 * abs(found["moments"][index])
 
 

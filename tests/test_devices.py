@@ -191,7 +191,8 @@ def test_an_indefinite_term_is_not_silently_accepted():
         sk.minimize(film, swirl)
 
 
-def test_a_pin_against_a_uniform_start_is_no_collapse():
-    pin = sk.Pin(sk.Disk(6e-9), (0, 0, -1))
-    result = sk.minimize(cobalt_disk(4, pins=[pin], mesh_size=1.5e-9))
-    assert (result.stability.verdict, result.warnings) == ("minimum", ())
+@pytest.mark.parametrize(("strength", "radius", "size"), [(4, 6e-9, 1.5e-9), (5, 12e-9, 1.8e-9)])
+def test_a_pin_against_a_uniform_start_holds_one_skyrmion(strength, radius, size):
+    pin = sk.Pin(sk.Disk(radius), (0, 0, -1))
+    result = sk.minimize(cobalt_disk(strength, pins=[pin], mesh_size=size))
+    assert (result.texture, result.warnings) == ("skyrmion", ())

@@ -43,7 +43,7 @@ def test_the_same_answer_on_one_two_and_three_ranks(settings, tmp_path):
         assert other["iterations"] == pytest.approx(one["iterations"], abs=2)
         assert other["energy"] == pytest.approx(one["energy"], rel=1e-10, abs=0)
         for name in ("radius", "charge"):
-            assert other[name] == pytest.approx(one[name], rel=1e-6, abs=0)
+            assert other[name] == (one[name] and pytest.approx(one[name], rel=1e-6, abs=0))
 
 
 @pytest.mark.parallel

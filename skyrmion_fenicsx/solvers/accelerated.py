@@ -15,6 +15,8 @@ from .update import UpdateSolver
 
 # No node moves further, so that a step does not jump over a barrier.
 _LONGEST_STEP = 0.5
+# Curvature learnt over a longer step is no guide, and can carry a rough start into another basin.
+_FAR_STEP = 0.45
 _SUFFICIENT_GAIN = 1e-4
 _MEMORY = 10
 
@@ -45,6 +47,9 @@ def accelerated(
         if lower is None:
             return
         step = lower[0].u - point.u
+        if parallel.largest(energy.comm, row_dot(step, step)) > _FAR_STEP**2:
+            memory.forget()
+            step = None
         point, halvings = lower
 
 
