@@ -1,0 +1,38 @@
+"""Measure the solvers, and print the figures as Markdown. Run nothing else meanwhile."""
+
+import argparse
+
+from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
+
+from . import scaling, solvers, studies
+
+BENCHMARKS = {
+    "step": solvers.tangent_plane_step,
+    "accelerated": solvers.acceleration,
+    "step-count": solvers.step_count,
+    "regions": solvers.regions_and_field,
+    "process": studies.whole_process,
+    "stability": studies.stability,
+    "follow": studies.followed_sweep,
+    "grid": studies.grid_on_two_ranks,
+    "scaling": scaling.growth,
+    "ranks": scaling.ranks,
+}
+ON_REQUEST = {"four-million": scaling.four_million}
+
+
+def main() -> None:
+    known = BENCHMARKS | ON_REQUEST
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(known)}; by default not the last")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in known]:
+        parser.error(f"there is no benchmark {unknown[0]}")
+    print("| Figure | Measured | Target | From |\n| --- | --- | --- | --- |")
+    for name in names:
+        for figure in known[name]():
+            row = f"| {figure.name} | {figure.value:.3g} | {figure.target} | {figure.detail} |"
+            print(row, flush=True)
+
+
+main()

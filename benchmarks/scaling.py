@@ -1,0 +1,91 @@
+"""Large meshes. Each run is a process of its own, which is this module."""
+
+import json
+import math
+import resource
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import skyrmion_fenicsx as sk
+
+from .common import START, Figure, cobalt_disk, launch, size_for
+
+# A disk of 40 nm on ever finer cells, or an ever larger disk on cells of 1 nm.
+KINDS = ("finer cells", "a larger film")
+
+
+def growth() -> Iterator[Figure]:
+    for kind in KINDS:
+        small, large = (_median_run(kind, nodes) for nodes in (1e5, 1e6))
+        ratios = (large[name] / small[name] for name in ("total", "nodes"))
+        detail = f"{small['total']:.1f} s and {large['total']:.1f} s"
+        name = f"Exponent of the total time from 100,000 to 1,000,000 nodes, {kind}"
+        yield Figure(name, math.log(*ratios), "≤ 1.15", detail)
+        yield _memory(large, kind)
+
+
+def ranks() -> Iterator[Figure]:
+    one, two = (_median_run(KINDS[0], 1e6, count) for count in (1, 2))
+    for phase, target in (("solve", "≥ 1.5"), ("total", "")):
+        name = f"One rank over two at 1,000,000 nodes, {phase}"
+        detail = f"{one[phase]:.1f} s and {two[phase]:.1f} s"
+        yield Figure(name, one[phase] / two[phase], target, detail)
+    yield _steps([one, two, *(_run(KINDS[0], 1e6, count) for count in (4, 8))])
+
+
+def four_million() -> Iterator[Figure]:
+    runs = [_run(KINDS[0], 4e6, count) for count in (1, 2, 4, 8)]
+    for run in runs[:2]:
+        name = f"{run['nodes']:,} nodes on {run['ranks']} rank(s), in s"
+        yield Figure(name, run["total"], "", f"radius {run['radius'] * 1e9:.5f} nm")
+    yield _memory(runs[0], KINDS[0])
+    yield _steps(runs)
+
+
+def _memory(run: dict[str, Any], kind: str) -> Figure:
+    name = f"Peak kB a node at {run['nodes']:,} nodes, {kind}"
+    return Figure(name, run["bytes"] / run["nodes"] / 1e3, "≤ 2.5", f"{run['bytes'] / 1e9:.2f} GB")
+
+
+def _steps(runs: list[dict[str, Any]]) -> Figure:
+    steps = [run["steps"] for run in runs]
+    name = f"Spread of the step count on 1, 2, 4 and 8 ranks, {runs[0]['nodes']:,} nodes"
+    return Figure(name, max(steps) - min(steps), "a few", f"{steps} steps on all levels")
+
+
+def _median_run(kind: str, nodes: float, count: int = 1) -> dict[str, Any]:
+    runs = [_run(kind, nodes, count) for _ in range(3)]
+    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+
+
+def _run(kind: str, nodes: float, count: int) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ("-m", "mpi4py", "-m", __name__, kind, nodes, folder)
+        return dict(json.loads(launch(*arguments, ranks=count)))
+
+
+def _measure(kind: str, nodes: float, folder: Path) -> None:
+    """A default run, with its stability check. Memory includes the libraries, and saving."""
+    sk.minimize(cobalt_disk(mesh_size=4e-9), START)  # loads the forms
+    if kind == KINDS[0]:
+        film = cobalt_disk(mesh_size=size_for(nodes))
+    else:
+        film = cobalt_disk(3, 40e-9 * 1e-9 / size_for(nodes), field=0.05, mesh_size=1e-9)
+    steps: list[int] = []
+    result = sk.minimize(film, START, callback=lambda step: steps.append(step.iteration > 0))
+    assert result.converged and result.texture == "skyrmion"
+    result.save(folder / "state.vtkhdf")
+    peak = MPI.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    figures = {"nodes": result.nodes, "ranks": result.ranks, "radius": result.radius}
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps({**result.seconds, **figures, "steps": sum(steps), "bytes": peak}))
+
+
+if __name__ == "__main__":
+    _measure(sys.argv[1], float(sys.argv[2]), Path(sys.argv[3]))
