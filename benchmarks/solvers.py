@@ -91,7 +91,9 @@ def regions_and_field() -> Iterator[Figure]:
         rounds = [[_iteration_seconds(film, method) for film in films] for _ in range(7)]
         plain, device = np.median(rounds, axis=0)
         name = f"An iteration with regions and a field over one without, `{method}`"
-        yield Figure(name, device / plain, "≤ 1.2", f"{device * 1e3:.1f} ms and {plain * 1e3:.1f} ms")
+        yield Figure(
+            name, device / plain, "≤ 1.2", f"{device * 1e3:.1f} ms and {plain * 1e3:.1f} ms"
+        )
 
 
 def _iteration_seconds(film: "sk.Film", method: str) -> float:
@@ -100,5 +102,7 @@ def _iteration_seconds(film: "sk.Film", method: str) -> float:
     def note(_: Any) -> None:
         times.append(time.perf_counter())
 
-    sk.minimize(film, START, method=method, max_iterations=12, callback=note)
+    # Off centre on both films: CG needs a third fewer steps on a round state, which a device lacks.
+    start = START.replace(center=(5e-9, 0))
+    sk.minimize(film, start, method=method, max_iterations=12, callback=note)
     return float(statistics.median(np.diff(times)))

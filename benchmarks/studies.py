@@ -70,4 +70,9 @@ def grid_on_two_ranks() -> Iterator[Figure]:
             assert len(json.loads(_skyrmion(*arguments, *options, ranks=ranks))["points"]) == 400
 
     one, two = medians(partial(run, 1), partial(run, 2), repeats=1)
-    yield Figure("A grid of 400 points, one rank over two", one / two, "≥ 1.7", f"{one:.0f} s and {two:.0f} s")
+    yield Figure(
+        "A grid of 400 points, one rank over two",
+        one / two,
+        "≥ 1.7",
+        f"{one:.0f} s and {two:.0f} s",
+    )

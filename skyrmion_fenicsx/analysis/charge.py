@@ -45,8 +45,10 @@ class ChargeWatch:
 
     def follow(self, u: Floats) -> None:
         m = self._space.ghosted(u)
-        (a, b), (new_a, new_b) = self._last[self._space.rim.T], m[self._space.rim.T]
-        self._swept += (_solid_angle(a, new_a, new_b) + _solid_angle(a, new_b, b)).sum()
+        old, new = (field.take(self._space.rim.T, axis=0) for field in (self._last, m))
+        # Each side of the rim sweeps two triangles.
+        third = np.stack([new[1], old[1]])
+        self._swept += _solid_angle(np.broadcast_to(old[0], new.shape), new, third).sum()
         self._last = m
 
     def jump(self) -> int:

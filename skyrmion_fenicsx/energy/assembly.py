@@ -135,8 +135,8 @@ class Assembler(Keeper):
         values = []
         for part in parts:
             width = description.length * part.medium.wall_width(description.field_strength)
-            # Rounded to a power of two, so that neighbouring points of a sweep share it.
-            ratio = 2.0 ** round(math.log2(self._area / width**2 + 4))
+            # Rounded to a few steps an octave, so that neighbouring points of a sweep share it.
+            ratio = 2.0 ** (round(4 * math.log2(self._area / width**2 + 4)) / 4)
             values.append((part.medium.stiffness, part.medium.stiffness * ratio / self._area))
 
         def build() -> tuple[BlockMatrix, Operator]:

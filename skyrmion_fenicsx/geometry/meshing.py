@@ -25,10 +25,12 @@ MESH_OPTIONS = {
 _GMSH_VERTICES = {1: 2000, 2: 400}
 
 
-def mesh_shape(shape: Shape, parts: Mapping[str, Shape], size: float) -> Triangulation:
+def mesh_shape(shape: Shape, parts: Mapping[str, Shape], size: float, order: int) -> Triangulation:
     """Triangles that follow the outlines of `parts`. Each part becomes a group, under itself."""
-    # gmsh's tolerances are absolute, so it works in multiples of the cell size.
-    with gmsh_model.new_model({**MESH_OPTIONS, "Mesh.MeshSizeMax": 1.0}):
+    # gmsh's tolerances are absolute, so it works in multiples of the cell size. Smoothing takes
+    # most of its time, and serves the angle condition.
+    options = {**MESH_OPTIONS, "Mesh.MeshSizeMax": 1.0, "Mesh.Smoothing": order == 1}
+    with gmsh_model.new_model(options):
         occ = gmsh.model.occ
         with under_key("geometry"):
             film = shape._draw(occ, size)

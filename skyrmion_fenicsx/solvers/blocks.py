@@ -14,7 +14,10 @@ from ..arrays import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The blocks of the owned rows. Columns count the owned nodes, then `column_map`'s ghosts."""
+    """The blocks of the owned rows. Columns count the owned nodes, then `column_map`'s ghosts.
+
+    `blocks` is (size, size, count), since NumPy is slow on many small matrices.
+    """
 
     rows: Indices
     columns: Indices
@@ -49,6 +52,7 @@ class BlockMatrix:
         # Where the first row of each block stands, in runs of `size` values.
         first = np.arange(len(rows)) + (size - 1) * (np.cumsum(counts) - counts)[rows]
         blocks = values.reshape(-1, size)[first[:, None] + counts[rows, None] * np.arange(size)]
+        blocks = np.ascontiguousarray(blocks.transpose(1, 2, 0))
         columns = columns[size * first] // size
 
         offsets = self.petsc.getOwnershipRanges() // size

@@ -11,7 +11,7 @@ from ..geometry.space import with_ghosts
 from .blocks import BlockMatrix
 from .quadratic import Operator
 
-_BLOCKS_AT_ONCE = 8192
+_BLOCKS_AT_ONCE = 2048
 
 
 def householder_frames(u: Floats) -> Floats:
@@ -75,31 +75,28 @@ class TangentSpace:
     def assemble(
         self, matrix: BlockMatrix, diagonal: Floats | None = None, into: Any = None
     ) -> Any:
-        """Qᵀ matrix Q in 2 × 2 blocks, plus a (nodes, 2, 2) block `diagonal` over the free nodes.
-
-        A matrix of scalars acts on the three components alike.
-        """
+        """Qᵀ matrix Q in 2 × 2 blocks, plus a (nodes, 2, 2) block `diagonal` over free nodes."""
         kept, starts, columns, on_diagonal = self._pattern(matrix)
         entries = matrix.entries
         frames = householder_frames(with_ghosts(entries.column_map, self._u))
-        transposed = np.ascontiguousarray(frames.transpose(0, 2, 1))
+        frames = np.ascontiguousarray(frames.transpose(1, 2, 0))
+        # PETSc takes the blocks of a row as one dense array, so they go in column order.
         blocks = np.empty((len(columns), 2, 2))
         for first in range(0, len(columns), _BLOCKS_AT_ONCE):
             chunk = slice(first, first + _BLOCKS_AT_ONCE)
             which = chunk if kept is None else kept[chunk]
-            left, middle = frames.take(entries.rows[which], axis=0), entries.blocks[which]
-            left = left @ middle if middle.shape[1] == 3 else left * middle
-            np.matmul(left, transposed.take(entries.columns[which], axis=0), out=blocks[chunk])
+            left, right = (frames.take(n[which], axis=2) for n in (entries.rows, entries.columns))
+            left = np.einsum("ikn,kln->iln", left, entries.blocks[..., which])
+            blocks[chunk] = np.einsum("iln,jln->jin", left, right).transpose(2, 0, 1)
         if diagonal is not None:
-            blocks[on_diagonal] += diagonal
+            blocks[on_diagonal] += diagonal.transpose(0, 2, 1)
         if into is None:
             into = PETSc.Mat().create(self.comm)
             into.setSizes(((self.size, None), (self.size, None)), bsize=2)
             into.setType(PETSc.Mat.Type.BAIJ)
             into.setPreallocationCSR((starts, columns))
-        # PETSc takes the blocks of a row as one dense array, which in column order is this.
         into.setOption(PETSc.Mat.Option.ROW_ORIENTED, False)
-        into.setValuesBlockedCSR(starts, columns, blocks.transpose(0, 2, 1).ravel())
+        into.setValuesBlockedCSR(starts, columns, blocks.ravel())
         into.setOption(PETSc.Mat.Option.ROW_ORIENTED, True)
         into.assemble()
         return into
@@ -111,8 +108,6 @@ class TangentSpace:
             numbers = with_ghosts(entries.column_map, self._numbers).astype(PETSc.IntType)
             rows, columns = numbers[entries.rows], numbers[entries.columns]
             is_kept = (rows >= 0) & (columns >= 0)
-            if entries.blocks.shape[1] == 1:
-                is_kept &= entries.blocks.ravel() != 0  # a lumped mass is diagonal
             counts = np.bincount(entries.rows[is_kept], minlength=self._owned)[self.free]
             self._patterns[matrix] = (
                 None if is_kept.all() else np.flatnonzero(is_kept),

@@ -63,7 +63,7 @@ def solve_to_accuracy(run: Run, mesh: Triangulation, accuracy: float, most_nodes
                 grid_accuracy /= 4
             last_error = error._largest
         else:
-            settled = settle(run, fine, mode_from_below(run, coarse, fine), error)
+            settled = settle(run, fine, mode_from_below(run, coarse, fine.space), error)
             escapes += settled.escapes
             if not settled.escapes or not settled.relaxed.converged:
                 return replace(settled, escapes=escapes)

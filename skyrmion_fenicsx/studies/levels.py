@@ -1,7 +1,7 @@
 """Minimising on a mesh of a given or a default size, each level starting from the one below."""
 
 from ..arrays import Floats
-from ..energy.film_energy import FilmEnergy
+from ..energy.assembly import Assembler
 from .estimation import differences
 from .meshes import Ladder
 from .run import Relaxed, Run
@@ -21,31 +21,29 @@ def solve_on_ladder(run: Run, ladder: Ladder, guess: Floats | None) -> Settled |
     is_nested = may_climb and options.method == "accelerated" and not starter.is_stored
     is_checked = may_climb and film._options.size is None
 
-    def energy_on(level: int) -> FilmEnergy:
+    def level(divisions: int) -> Assembler:
         with run.timing("mesh"):
-            assembler = ladder.level(level)
-        return run.assemble(assembler)
-
-    def climb(level: int, below: Relaxed | None, is_rough: bool) -> Relaxed:
-        energy = energy_on(level)
-        # A level too coarse to hold the state is no guide to the next.
-        u = None if below is None or run.has_collapsed(below) else below.onto(energy.space)
-        return run.relax(energy, u, is_rough=is_rough)
+            return ladder.level(divisions)
 
     if is_nested or is_checked:
-        below = None
-        for level in ladder.below(2.01 * max(film._default_size, ladder.size * is_checked)):
-            relaxed = climb(level, below, is_rough=True)
-            guess, below = (
-                mode_from_below(run, below, relaxed, guess) if is_nested else None,
-                relaxed,
-            )
-        relaxed = climb(ladder.divisions, below, is_rough=not is_nested)
-        if is_checked and below is not None and _is_too_coarse(run, below, relaxed):
+        coarsest = 2.01 * max(film._default_size, ladder.size * is_checked)
+        relaxed = below = guess = None
+        for divisions in [*ladder.below(coarsest), ladder.divisions]:
+            assembler, u = level(divisions), None
+            # A level too coarse to hold the state is no guide to the next.
+            if relaxed is not None and not run.has_collapsed(relaxed):
+                u = relaxed.onto(assembler.space)
+            if relaxed is not None and is_nested:
+                guess = mode_from_below(run, relaxed, assembler.space, guess)
+            below, relaxed = relaxed if is_checked else None, None  # make room for this level
+            is_rough = divisions < ladder.divisions or not is_nested
+            relaxed = run.relax(run.assemble(assembler), u, is_rough=is_rough)
+        assert relaxed is not None
+        if below is not None and _is_too_coarse(run, below, relaxed):
             return None
         if is_nested:
-            return settle(run, relaxed, mode_from_below(run, below, relaxed, guess))
-    energy = energy_on(ladder.divisions)
+            return settle(run, relaxed, guess)
+    energy = run.assemble(level(ladder.divisions))
     earlier = run.earlier if run.earlier_nodes == energy.space.nodes else None
     return settle(run, run.relax(energy, earlier=earlier), guess)
 

@@ -24,6 +24,9 @@ from ..keeping import Keeper
 from . import sizing
 from .options import MeshOptions
 
+# Larger levels below the finest are built anew each time, to leave it their memory.
+_MOST_KEPT_NODES = 50_000
+
 
 @dataclass(eq=False)
 class Ladder:
@@ -42,11 +45,13 @@ class Ladder:
         return self.level(self.divisions)
 
     def level(self, divisions: int) -> Assembler:
-        if divisions not in self.built:
-            assert self.coarse is not None
-            space = Subdivision(self.coarse, divisions, self.order, self.comm)
-            self.built[divisions] = Assembler(space)
-        return self.built[divisions]
+        if divisions in self.built:
+            return self.built[divisions]
+        assert self.coarse is not None
+        assembler = Assembler(Subdivision(self.coarse, divisions, self.order, self.comm))
+        if divisions == self.divisions or assembler.space.nodes <= _MOST_KEPT_NODES:
+            self.built[divisions] = assembler
+        return assembler
 
     def below(self, coarsest_size: float) -> list[int]:
         """The divisions of the lower levels with cells up to this size, coarsest first."""
@@ -117,7 +122,7 @@ class Workshop(Keeper):
 
         def make_coarse() -> Triangulation:
             if isinstance(geometry, Shape):
-                return mesh_shape(geometry, parts, size * divisions)
+                return mesh_shape(geometry, parts, size * divisions, order)
             return mesh_files.mesh_script(geometry, size, divisions)
 
         def build() -> Ladder:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from .. import parallel
 from ..analysis.stability import Stability, assess, softest_mode
 from ..arrays import Floats, row_norm
+from ..geometry.space import Space
 from ..geometry.subdivision import Subdivision
 from ..noise import random_directions
 from ..solvers.descent import descend
@@ -47,16 +48,14 @@ def settle(
 
 
 def mode_from_below(
-    run: Run, below: Relaxed | None, relaxed: Relaxed, guess: Floats | None = None
+    run: Run, below: Relaxed, space: Space, guess: Floats | None = None
 ) -> Floats | None:
     """The softest mode of the level below, where it is cheaper to find, from a `guess` there."""
-    if below is None or not relaxed.converged or run.options.saddles == "ignore":
+    if not below.converged or run.options.saddles == "ignore":
         return None
-    assert isinstance(below.space, Subdivision) and isinstance(relaxed.space, Subdivision)
+    assert isinstance(below.space, Subdivision) and isinstance(space, Subdivision)
     with run.timing("analyse"):
-        return relaxed.space.interpolate(
-            below.space, softest_mode(below.energy, below.point, guess)[1]
-        )
+        return space.interpolate(below.space, softest_mode(below.energy, below.point, guess)[1])
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:
