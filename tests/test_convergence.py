@@ -27,7 +27,7 @@ def test_the_radial_solver_agrees_with_the_spectral_one():
 def test_cobalt_converges_at_second_order(strength):
     """On nested meshes, whose errors differ in scale alone."""
     exact, sizes = ref.COBALT_SKYRMION[strength], [1e-9, 0.5e-9]
-    results = [skyrmion(cobalt_disk(strength, mesh_size=size)) for size in sizes]
+    results = [skyrmion(cobalt_disk(strength, mesh_size=size), tolerance=1e-14) for size in sizes]
     found = np.array([(ref.energy(r), r.radius * 1e9, r.charge, r.mean_m[2]) for r in results])
     for errors in (found - exact).T:
         assert slope(sizes, errors) == pytest.approx(2, abs=0.25)

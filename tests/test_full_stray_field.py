@@ -63,12 +63,17 @@ def test_the_uniform_disk():
 
 
 @pytest.mark.parametrize(
-    "start", [sk.initial.Skyrmion(55e-9), sk.initial.File(MUMAX_FILE)], ids=["profile", "mumax3"]
+    ("start", "mesh"),
+    [
+        (sk.initial.Skyrmion(55e-9), {"mesh_size": 4e-9, "order": 2}),
+        (sk.initial.File(MUMAX_FILE), {"accuracy": 2e-3}),
+    ],
+    ids=["profile", "mumax3"],
 )
-def test_the_wide_skyrmion(start):
+def test_the_wide_skyrmion(start, mesh):
     if isinstance(start, sk.initial.File) and not MUMAX_FILE.exists():
         pytest.skip("no sample files")
-    film = sk.Film(sk.Disk(256e-9), WIDE, field="1 kA/m", accuracy=2e-3)
+    film = sk.Film(sk.Disk(256e-9), WIDE, field="1 kA/m", **mesh)
     result = sk.minimize(film, start, saddles="ignore")
     assert result.converged
     assert result.radius * 1e9 == pytest.approx(61.8965, rel=2e-3)
@@ -117,6 +122,9 @@ def test_the_local_field_warns_only_where_it_is_far_off():
     local = WIDE.replace(stray_field="local")
     assert is_warned(skyrmion(sk.Film(sk.Disk(256e-9), local, accuracy=1e-2), 26e-9), '"full"')
     assert not is_warned(skyrmion(cobalt_disk(4, "interfacial", mesh_size=2e-9)), '"full"')
+    # Here the full field widens the skyrmion by 16%.
+    thin = sk.Film(sk.Disk(150e-9), local, thickness=4e-10, field="1 kA/m", mesh_size=7e-9, order=2)
+    assert is_warned(skyrmion(thin), '"full"')
     soft = sk.Film(
         sk.Ellipse((200e-9, 80e-9)), sk.Material(8e5, 1.3e-11), thickness=5e-9, mesh_size=8e-9
     )

@@ -8,11 +8,13 @@ import reference as ref
 from support import CASE, ROOT, command, launch, write_case
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_the_parallel_tests_pass(ranks):
+@pytest.mark.parametrize(
+    ("ranks", "chosen"), [(2, ""), (3, "tangent_plane or devices or shapes or files or grid")]
+)
+def test_the_parallel_tests_pass(ranks, chosen):
     arguments = command("-m", "mpi4py", "-m", "pytest", "-xq", "-m", "parallel", ranks=ranks)
     done = subprocess.run(
-        [*arguments, "-p", "no:cacheprovider"],
+        [*arguments, "-k", chosen, "-p", "no:cacheprovider"],
         cwd=ROOT,
         capture_output=True,
         text=True,

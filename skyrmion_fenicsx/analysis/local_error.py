@@ -1,13 +1,15 @@
-"""What the full stray field would change in a state found with the local one, in closed form."""
+"""What the full stray field would change in a state found with the local one, cheaply."""
 
 import math
 
 import numpy as np
 
 from .. import parallel
-from ..arrays import row_norm
+from ..arrays import Floats, row_norm
 from ..energy.film_energy import FilmEnergy
+from ..solvers.frames import TangentSpace
 from ..solvers.quadratic import Point
+from ..solvers.update import conjugate_gradients
 from .stability import hessian_product
 from .texture import Texture
 
@@ -58,5 +60,19 @@ def _radius_change(
     reach = np.clip((radius + 4 * width - distance) / (2 * width), 0, 1)
     mode = reach[:, None] * ([0.0, 0.0, 1.0] - u[:, 2:] * u)
     stiffness = parallel.dot(space.comm, mode, hessian_product(energy, point, mode))
-    shift = min(width, radius)
-    return abs(force) * shift**2 / (max(stiffness, 1e-12) * radius)
+    scale = abs(force) * min(width, radius) ** 2 / radius
+    change = scale / max(stiffness, 1e-12)
+    # A wall that may also change its profile yields further, up to three times.
+    return max(change, scale * _compliance(energy, point, mode)) if change > 0.03 else change
+
+
+def _compliance(energy: FilmEnergy, point: Point, mode: Floats) -> float:
+    """The inverse of the least stiffness among fields that move the wall as far as `mode` does."""
+    quadratic = energy.quadratic
+    tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
+    push, response = tangents.vector(quadratic.weights[:, None] * mode), tangents.vector()
+    ksp = conjugate_gradients(tangents, quadratic.precondition, rtol=1e-2)
+    ksp.setTolerances(max_it=10)
+    ksp.setOperators(tangents.shell(lambda v: hessian_product(energy, point, v)))
+    ksp.solve(push, response)
+    return float(push.dot(response) / max(push.dot(tangents.vector(mode)) ** 2, 1e-300))

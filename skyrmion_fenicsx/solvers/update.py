@@ -14,12 +14,14 @@ from ..errors import InputError, SolverError
 from .frames import Sandwich, TangentSpace
 from .kernel import Kernel, KernelFinder
 from .options import petsc_options
-from .quadratic import Point, QuadraticEnergy
+from .quadratic import Operator, Point, QuadraticEnergy
 
 _PREFIX = "tangent_plane_"
 # w errs by about the relative residual, and J_h(w) by its square.
 _STEP_RTOL = 1e-8
 _TEST_RTOL = 3e-3
+# Up to here an incomplete factor is faster than QᵀP⁻¹Q, unless the matrix is nearly singular.
+_MOST_ICC_NODES = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Update:
 
 
 class UpdateSolver:
-    """Solves QᵀAQ ŵ = Qᵀ(Au − b): by CG with QᵀP⁻¹Q, unless PETSc `options` say otherwise.
+    """Solves QᵀAQ ŵ = Qᵀ(Au − b): by preconditioned CG, unless PETSc `options` say otherwise.
 
     A kernel is held at one node, which picks one of the solutions, and then taken out of it.
     """
@@ -105,21 +107,27 @@ class UpdateSolver:
 
     @cached_property
     def _step_ksp(self) -> Any:
-        return self._conjugate_gradients(_STEP_RTOL)
+        energy = self._energy
+        ksp = conjugate_gradients(self._space, energy.precondition, _STEP_RTOL)
+        is_small = energy.comm.size == 1 and energy.matrix.owned <= _MOST_ICC_NODES
+        if is_small and energy.pieces is None and not self._options:
+            ksp.pc.setType("icc")
+        return ksp
 
     @cached_property
     def _test_ksp(self) -> Any:
-        ksp = self._conjugate_gradients(_TEST_RTOL)
+        ksp = conjugate_gradients(self._space, self._energy.precondition, _TEST_RTOL)
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         return ksp
 
-    def _conjugate_gradients(self, rtol: float) -> Any:
-        ksp = PETSc.KSP().create(self._energy.comm)
-        ksp.setType("cg")
-        ksp.setTolerances(rtol=rtol, atol=1e-30, divtol=1e30, max_it=5000)
-        ksp.pc.setType("python")
-        ksp.pc.setPythonContext(Sandwich(self._space, self._energy.precondition))
-        return ksp
+
+def conjugate_gradients(space: TangentSpace, precondition: Operator, rtol: float) -> Any:
+    ksp = PETSc.KSP().create(space.comm)
+    ksp.setType("cg")
+    ksp.setTolerances(rtol=rtol, atol=1e-30, divtol=1e30, max_it=5000)
+    ksp.pc.setType("python")
+    ksp.pc.setPythonContext(Sandwich(space, precondition))
+    return ksp
 
 
 def _check(ksp: Any, may_stop_early: bool) -> None:
