@@ -26,6 +26,6 @@ for order, sizes in SIZES.items():
 
 if MPI.COMM_WORLD.rank == 0:
     axes.set(xlabel="cell size (nm)", ylabel="relative error")
-    axes.legend()
+    figure.legend(loc="outside upper center", ncols=2, fontsize=8, frameon=False)
     figure.savefig("convergence.png", dpi=200)
     print(*axes.get_legend_handles_labels()[1], sep="\n")

@@ -28,8 +28,6 @@ delta = np.sqrt(2 - epsilon**2 / 2)
 fields = list(before_and_after_projection(np.array([[delta, delta, -epsilon], *[[0, 0, 1]] * 2])))
 unlumped = [fem.assemble_scalar(fem.form(v[2] ** 2 * ufl.dx)) for v in fields]
 lumped = [sk.surrogate_energy(sk.Film(triangle, sk.Model(kappa=0, gamma=1)), v) for v in fields]
-print("∫v₃² rises from {:.6f} to {:.6f};".format(*unlumped), end=" ")
-print("J_h falls from {:.6f} to {:.6f}.".format(*lumped))
 
 # 2. With κ ≠ 0 it can raise J_h, on a mesh that meets the angle condition.
 values = np.array(
@@ -42,4 +40,8 @@ values = np.array(
 film = sk.Film(triangle, sk.Model(kappa=1, gamma=0))
 before, after = (sk.surrogate_energy(film, v) for v in before_and_after_projection(values))
 rise = after - before
-print(f"For κ = 1 and γ = 0, J_h rises by {rise:.6e}.")
+
+if MPI.COMM_WORLD.rank == 0:
+    print("∫v₃² rises from {:.6f} to {:.6f};".format(*unlumped), end=" ")
+    print("J_h falls from {:.6f} to {:.6f}.".format(*lumped))
+    print(f"For κ = 1 and γ = 0, J_h rises by {rise:.6e}.")

@@ -19,16 +19,29 @@ def horseshoe(x):
     return in_plane.real, in_plane.imag, np.cos(theta)
 
 
-def main(meshes=((1, 2.0), (1, 1.0), (2, 3.0), (2, 2.0), (2, 1.0))):
+def helix(x):
+    """Three turns across the disk, with a wall through its middle."""
+    angle = 2 * np.pi * x[0] / 27e-9
+    return 0, np.cos(angle), np.sin(angle)
+
+
+def by_the_paper(start):
+    film = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=2.1e-9)
+    return sk.minimize(film, start, method="tangent-plane", tolerance=1e-7, saddles="report")
+
+
+STARTS = {
+    "lone horseshoe": lambda: horseshoe,
+    "horseshoe": lambda: by_the_paper(sk.initial.Bubble(15e-9)),
+    "target": lambda: sk.initial.Target(14e-9),
+    "arch": lambda: by_the_paper(sk.initial.Uniform()),
+    "helix": lambda: helix,
+}
+
+
+def main(meshes=((1, 2.0), (1, 1.0), (2, 2.0), (2, 1.0)), names=tuple(STARTS)):
     """Each state is carried from one mesh, an order and a size in nm, to the next."""
-    # The paper's two starts end in horseshoes that are open to the rim.
-    coarse = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=2e-9)
-    states = {
-        "target": sk.initial.Target(14e-9),
-        "closed horseshoe": horseshoe,
-        "from the bubble": sk.minimize(coarse, sk.initial.Bubble(15e-9)),
-        "from uniform": sk.minimize(coarse),
-    }
+    states = {name: STARTS[name]() for name in names}
     found = {}
     for order, size in meshes:
         film = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=size * 1e-9, order=order)
@@ -47,5 +60,15 @@ def main(meshes=((1, 2.0), (1, 1.0), (2, 3.0), (2, 2.0), (2, 1.0))):
     return found
 
 
+def search(count=40):
+    """Whether any random start ends lower."""
+    film = sk.Film(sk.Disk(40e-9), cobalt, mesh_size=2.5e-9, order=2)
+    starts = [helix, *map(sk.initial.Random, range(count))]
+    lowest, *others = (sk.minimize(film, start).energy * 1e21 for start in starts)
+    if MPI.COMM_WORLD.rank == 0:
+        print(f"helix: {lowest:.2f} pJ/m; lowest of {count} random starts: {min(others):.2f} pJ/m")
+
+
 if __name__ == "__main__":
     main()
+    search()

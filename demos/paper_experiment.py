@@ -14,12 +14,14 @@ import skyrmion_fenicsx as sk
 
 STARTS = {"uniform": sk.initial.Uniform(), "bubble": sk.initial.Bubble(radius=15e-9)}
 STRENGTHS = range(9)  # D, in mJ/m²
+# The pattern of stripes depends on the mesh: at 2.0 nm the bubble's horseshoe has a third arm.
+CELL = 2.1e-9
 PIXELS = np.linspace(-40e-9, 40e-9, 300)
 
 
 def relax(start, strength, method="tangent-plane"):
     cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk")
-    film = sk.Film(sk.Disk(radius=40e-9), cobalt, mesh_size=2e-9, comm=MPI.COMM_SELF)
+    film = sk.Film(sk.Disk(radius=40e-9), cobalt, mesh_size=CELL, comm=MPI.COMM_SELF)
     return sk.minimize(film, STARTS[start], method=method, tolerance=1e-7, saddles="report")
 
 

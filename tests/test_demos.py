@@ -7,6 +7,8 @@ import pytest
 import reference as ref
 from support import ROOT
 
+import skyrmion_fenicsx as sk
+
 PAPER = {
     "uniform": ["uniform"] * 7 + ["stripes"] * 2,
     "bubble": ["uniform"] * 3 + ["skyrmion"] * 4 + ["stripes target", "target"],
@@ -31,6 +33,10 @@ def test_the_papers_states(start, strength, demo):
     result = relax(start, strength)
     assert result.converged
     assert result.texture in PAPER[start][strength].split()
+    if strength == 7:  # a turn of the pattern is flat
+        for order in (1, 2):
+            refined = sk.minimize(ref.cobalt_disk(7, mesh_size=order * 1e-9, order=order), result)
+            assert refined.stability.verdict == "degenerate"
     if strength <= 6:
         fast = relax(start, strength, "accelerated")
         assert fast.texture == result.texture
@@ -89,10 +95,10 @@ def test_phase_diagram(demo, tmp_path):
     assert (tmp_path / "phases.out/sweep.png").exists()
 
 
-def test_the_target_is_lower_than_any_horseshoe(demo):
-    found = demo("horseshoe_or_target")["main"](meshes=[(2, 3.0)])
-    target = found.pop(("target", 2, 3.0))
+def test_the_target_lies_between_the_horseshoe_and_the_helix(demo):
+    found = demo("horseshoe_or_target")["main"]([(2, 3.0)], ["lone horseshoe", "target", "helix"])
+    horseshoe, target, helix = found.values()
+    assert [result.texture for result in found.values()] == ["stripes", "target", "stripes"]
     assert target.stability.verdict == "minimum"
     assert ref.energy(target) == pytest.approx(ref.COBALT_TARGET[7][0], rel=1e-3)
-    assert {result.texture for result in found.values()} == {"stripes"}
-    assert min(result.energy for result in found.values()) > target.energy
+    assert horseshoe.energy > target.energy > helix.energy

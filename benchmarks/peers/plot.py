@@ -1,6 +1,7 @@
 """The error of the radius against time, one panel a problem."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -54,9 +55,13 @@ def _draw_panel(axes, record: Record, name: str) -> None:
 
 
 def _one_a_grid(samples: list[Sample]) -> list[Sample]:
-    """Each grid at the loosest tolerance that adds at most a fifth to the grid's own error."""
-    grids = [grid for grid in by_grid(samples) if grid[-1].error is not None]
-    return [loosest(grid, 1.2 * abs(grid[-1].error)) for grid in grids]
+    """Each grid's own error, at the time from which the radius stays within a fifth of it."""
+    points = []
+    for grid in by_grid(samples):
+        if (own := grid[-1].error) is not None:
+            gaps = [replace(sample, error=sample.error and sample.error - own) for sample in grid]
+            points.append(replace(loosest(gaps, abs(own) / 5), error=own))
+    return points
 
 
 def _points(samples: list[Sample]) -> list[tuple[float, ...]]:

@@ -58,6 +58,22 @@ def _ratios(record: Record) -> Iterator[str]:
         columns = [[record.ratio(name, *pair) for name in AVERAGED] for pair in pairs]
         means = [geometric_mean(ratios) if all(ratios) else None for ratios in columns]
         yield _row("geometric mean, without the full stray field", *map(_figure, means))
+        lucky = [_lucky_ratio(record, *pair) for pair in pairs]
+        yield _row("the same, if a radius that only passes through counts", *map(_figure, lucky))
+
+
+def _lucky_ratio(record: Record, peer: str, ours: str) -> float | None:
+    """Their first moment within the target on any grid, over our run that counts."""
+    ratios = []
+    for name in AVERAGED:
+        within = [
+            s.seconds for s in record.samples[name].get(peer, []) if s.is_within(TARGET_ERROR)
+        ]
+        chosen = record.chosen(name, ours)
+        if not (within and chosen):
+            return None
+        ratios.append(min(within) / chosen.seconds)
+    return geometric_mean(ratios)
 
 
 def _stray_field_cost(record: Record) -> Iterator[str]:

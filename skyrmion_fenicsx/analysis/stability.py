@@ -44,7 +44,8 @@ def assess(
     space = energy.space
     # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
     turn = min(math.radians(largest_turn(space, space.ghosted(point.u))), 1.0)
-    threshold = energy.curvature * (1e-5 + 0.02 * turn**4 + 0.3 * error)
+    missed = 0.02 * turn**4 + 0.005 * turn**2 * (space.order == 1)
+    threshold = energy.curvature * (1e-5 + missed + 0.3 * error)
     eigenvalue, mode = softest_mode(energy, point, guess)
     # Near zero, a mixture of a falling and a rising mode could pass the first test.
     residual = max(abs(eigenvalue) / 2, 2 * threshold)

@@ -21,7 +21,7 @@ _PREFIX = "tangent_plane_"
 _STEP_RTOL = 1e-8
 _TEST_RTOL = 3e-3
 # Up to here an incomplete factor is faster than QᵀP⁻¹Q, unless the matrix is nearly singular.
-_MOST_ICC_NODES = 4000
+_MOST_ICC_NODES = 2000
 
 
 @dataclass(frozen=True, eq=False)
