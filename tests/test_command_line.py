@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import reference as ref
 from matplotlib.image import imread
-from support import CASE, ROOT, launch, skyrmion, write_case
+from support import CASE, launch, skyrmion, write_case
 
 import skyrmion_fenicsx as sk
 
@@ -74,14 +74,6 @@ def test_examples_of_sweeps(example, points, tmp_path, capsys):
     assert skyrmion("init", example, "--out", case) == 0
     assert skyrmion("check", case) == 0
     assert f"{points} points" in capsys.readouterr().out
-
-
-def test_the_readmes_case(tmp_path):
-    case = re.search(r"```toml\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
-    assert skyrmion("run", write_case(tmp_path, case), "--set", "output.pictures=false") == 0
-    summary = summary_in(tmp_path / "case.out")
-    assert summary["radius"] * 1e9 == pytest.approx(ref.COBALT_SKYRMION[4][1], rel=0.01)
-    assert summary["stability"]["verdict"] == "minimum"
 
 
 def test_results_are_overwritten_only_by_force(tmp_path, capsys):

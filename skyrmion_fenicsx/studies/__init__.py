@@ -1,1 +1,1 @@
-"""Whole calculations: one minimisation, adaptation to an accuracy, sweeps."""
+"""One minimisation: its film, its meshes, its saddles and its result."""

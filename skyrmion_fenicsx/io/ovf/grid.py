@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from skyrmion_fenicsx.arrays import Floats
+from ...arrays import Floats
 
 Triple = tuple[float, float, float]
 

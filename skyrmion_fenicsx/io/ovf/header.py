@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from skyrmion_fenicsx.errors import InputError
+from ...errors import InputError
 
 AXES = "xyz"
 EXPORT_AGAIN = "Export or copy the file again."

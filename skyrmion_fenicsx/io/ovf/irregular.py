@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from skyrmion_fenicsx.arrays import Floats, Indices
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf.grid import Grid
-from skyrmion_fenicsx.io.ovf.header import AXES, EXPORT_AGAIN, LARGEST_NUMBER, Header
-from skyrmion_fenicsx.io.ovf.placement import Axis, placed_grid
-from skyrmion_fenicsx.io.ovf.scattered import resampled_grid
+from ...arrays import Floats, Indices
+from ...errors import InputError
+from .grid import Grid
+from .header import AXES, EXPORT_AGAIN, LARGEST_NUMBER, Header
+from .placement import Axis, placed_grid
+from .scattered import resampled_grid
 
 MAX_REBUILT_CELLS = 2**24
 # How far a point may lie from a cell centre, in cells: text files round their positions.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from skyrmion_fenicsx.arrays import Floats
-from skyrmion_fenicsx.io.ovf.grid import Grid
-from skyrmion_fenicsx.io.ovf.header import Header
+from ...arrays import Floats
+from .grid import Grid
+from .header import Header
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf.grid import Grid
-from skyrmion_fenicsx.io.ovf.irregular import irregular_grid
-from skyrmion_fenicsx.io.ovf.rectangular import rectangular_grid
-from skyrmion_fenicsx.io.ovf.segments import SIGNATURE, Segment, split_segments
-from skyrmion_fenicsx.io.ovf.table import decode_table
+from ...errors import InputError
+from .grid import Grid
+from .irregular import irregular_grid
+from .rectangular import rectangular_grid
+from .segments import SIGNATURE, Segment, split_segments
+from .table import decode_table
 
 MAX_FILE_BYTES = 4 * 2**30
 _OPENING_BYTES = 4096

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skyrmion_fenicsx.arrays import Floats
-from skyrmion_fenicsx.io.ovf.grid import Grid
-from skyrmion_fenicsx.io.ovf.header import AXES, Header
-from skyrmion_fenicsx.io.ovf.placement import Axis, placed_grid
+from ...arrays import Floats
+from .grid import Grid
+from .header import AXES, Header
+from .placement import Axis, placed_grid
 
 
 def rectangular_grid(table: Floats, header: Header) -> Grid:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skyrmion_fenicsx.arrays import Floats, Mask, normalised, row_norm
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf.grid import Grid
+from ...arrays import Floats, Mask, normalised, row_norm
+from ...errors import InputError
+from .grid import Grid
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

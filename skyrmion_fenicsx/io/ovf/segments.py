@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf.header import EXPORT_AGAIN, Header
+from ...errors import InputError
+from .header import EXPORT_AGAIN, Header
 
 CHECK_VALUES = {4: 1234567.0, 8: 123456789012345.0}
 SIGNATURE = re.compile(

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 
-from skyrmion_fenicsx.arrays import Floats
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf.header import EXPORT_AGAIN
-from skyrmion_fenicsx.io.ovf.segments import Segment
+from ...arrays import Floats
+from ...errors import InputError
+from .header import EXPORT_AGAIN
+from .segments import Segment
 
 _COMMENT = re.compile(rb"#[^\n]*")
 # Fortran writes 1.0D-05, and drops the letter before three digits: 1.0-105.

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io import atomic
-from skyrmion_fenicsx.io.ovf.grid import Grid
-from skyrmion_fenicsx.io.ovf.header import AXES
-from skyrmion_fenicsx.io.ovf.segments import CHECK_VALUES
+from ...errors import InputError
+from .. import atomic
+from .grid import Grid
+from .header import AXES
+from .segments import CHECK_VALUES
 
 FORMAT_VERSION = 1
 
