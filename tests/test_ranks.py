@@ -5,7 +5,9 @@ import subprocess
 
 import pytest
 import reference as ref
-from support import CASE, ROOT, command, launch, write_case
+from support import CASE, COMM, ROOT, command, launch, write_case
+
+from skyrmion_fenicsx.case.sharing import Share
 
 
 @pytest.mark.parametrize(
@@ -56,3 +58,22 @@ def test_a_large_mesh_takes_few_steps_and_is_shared_out():
     assert nodes.size_local + nodes.num_ghosts < 1.1 * result.nodes / result.ranks
     assert result.iterations < 30
     assert max(ref.errors(result, *ref.COBALT_SKYRMION[4][:2])) < 2e-4
+
+
+@pytest.mark.parallel
+def test_a_busy_rank_leaves_the_rest_of_a_grid_to_the_others():
+    chains = [[2 * index, 2 * index + 1] for index in range(10)]
+    share = Share(chains, COMM, may_split=True)
+    points = iter(share)
+    taken = [next(points)]
+    COMM.Barrier()
+    if COMM.rank > 0:
+        taken += points
+    COMM.Barrier()
+    taken += points
+    fractions = COMM.allreduce([share.note_done() for _ in taken])
+    share.close()
+    assert sorted(COMM.allreduce(taken)) == list(range(20))
+    assert taken[1::2] == [point + 1 for point in taken[::2]]
+    assert COMM.bcast(len(taken)) == (20 if COMM.size == 1 else 2)
+    assert sorted(fractions) == [count / 20 for count in range(1, 21)]

@@ -26,6 +26,7 @@ from .fingerprints import fingerprints
 from .interruption import Interrupted, Signals
 from .plan import Plan, make_plan
 from .problem import GIVEN, Problem, to_tables
+from .sharing import Share
 from .single import Checkpoints, record, resume_from_checkpoint
 from .text import Tables
 
@@ -75,7 +76,7 @@ def run_sweep(
     signals: Signals,
     progress: Callable[[float], None],
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """The table's rows, and the warnings. `progress` hears what fraction of its share is done."""
+    """The table's rows, and the warnings. `progress` hears what fraction is done."""
     first = plan.problem(0, comm, plan.workshop())
     start = Run(first.film, first.start, first.solver).starter.start
     finished: dict[int, Summary] = {}
@@ -89,29 +90,22 @@ def run_sweep(
             first.film._ladder()  # refuses a bad geometry before anything is discarded
             parallel.on_root(comm, lambda: results.begin(folder, tables))
 
-    chains = [
-        chain for chain in plan.grid.chains() if not all(point in finished for point in chain)
-    ]
+    left = ([point for point in chain if point not in finished] for chain in plan.grid.chains())
     # What lives on the caller's communicator cannot move to a part of it.
     is_bound = isinstance(first.film._geometry, dolfinx.mesh.Mesh) or isinstance(start, State)
-    teams = 1 if is_bound else max(1, min(comm.size, len(chains)))
-    team = comm.rank * teams // comm.size
-    worker = _Worker(
-        plan, comm if teams == 1 else comm.Split(team), folder, signals, dict(finished)
-    )
-    share = [point for chain in chains[team::teams] for point in chain if point not in finished]
+    share = Share([chain for chain in left if chain], comm, may_split=not is_bound)
+    worker = _Worker(plan, share.team, folder, signals, dict(finished))
     stop: Exception | None = None
     try:
         with parallel.failing_together(comm):
-            for count, point in enumerate(share):
+            for point in share:
                 worker.solve(point)
-                progress((count + 1) / len(share))
+                progress(share.note_done())
     except (Interrupted, OSError) as error:
         stop = error
     for summaries in comm.allgather(worker.summaries):
         finished |= summaries
-    if teams > 1:
-        worker.comm.Free()
+    share.close()
     rows, warnings = report.rows(plan.grid, finished), report.warnings(finished)
     if folder is not None:
         has_picture = first.output.pictures and stop is None
