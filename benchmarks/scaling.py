@@ -22,7 +22,7 @@ KINDS = ("finer cells", "a larger film")
 
 def growth() -> Iterator[Figure]:
     for kind in KINDS:
-        small, large = (_median_run(kind, nodes) for nodes in (1e5, 1e6))
+        small, large = _median_runs((kind, 1e5, 1), (kind, 1e6, 1))
         ratios = (large[name] / small[name] for name in ("total", "nodes"))
         detail = f"{small['total']:.1f} s and {large['total']:.1f} s"
         name = f"Exponent of the total time from 100,000 to 1,000,000 nodes, {kind}"
@@ -31,7 +31,7 @@ def growth() -> Iterator[Figure]:
 
 
 def ranks() -> Iterator[Figure]:
-    one, two = (_median_run(KINDS[0], 1e6, count) for count in (1, 2))
+    one, two = _median_runs((KINDS[0], 1e6, 1), (KINDS[0], 1e6, 2))
     for phase, target in (("solve", "≥ 1.5"), ("total", "")):
         name = f"One rank over two at 1,000,000 nodes, {phase}"
         detail = f"{one[phase]:.1f} s and {two[phase]:.1f} s"
@@ -59,9 +59,13 @@ def _steps(runs: list[dict[str, Any]]) -> Figure:
     return Figure(name, max(steps) - min(steps), "a few", f"{steps} steps on all levels")
 
 
-def _median_run(kind: str, nodes: float, count: int = 1) -> dict[str, Any]:
-    runs = [_run(kind, nodes, count) for _ in range(3)]
-    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+def _median_runs(*jobs: tuple[str, float, int]) -> list[dict[str, Any]]:
+    """They take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[_run(*job) for job in jobs] for _ in range(5)]
+    return [
+        {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+        for runs in zip(*rounds, strict=True)
+    ]
 
 
 def _run(kind: str, nodes: float, count: int) -> dict[str, Any]:

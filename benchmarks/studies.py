@@ -69,7 +69,7 @@ def grid_on_two_ranks() -> Iterator[Figure]:
             arguments = ["run", EXAMPLES / "phases.toml", "--out", Path(folder), "--json"]
             assert len(json.loads(_skyrmion(*arguments, *options, ranks=ranks))["points"]) == 400
 
-    one, two = medians(partial(run, 1), partial(run, 2), repeats=1)
+    one, two = medians(partial(run, 1), partial(run, 2), repeats=3)
     yield Figure(
         "A grid of 400 points, one rank over two",
         one / two,
