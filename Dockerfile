@@ -7,7 +7,7 @@ RUN apt-get update \
 
 # The image has FEniCSx and gmsh, so the package goes in without its own list of dependencies.
 RUN python3 -m pip install --no-cache-dir \
-    h5py matplotlib pint pydantic pyvista rich scipy threadpoolctl tomli-w typer
+    h5py matplotlib pint pydantic pyvista rich scipy shapely threadpoolctl tomli-w typer
 COPY pyproject.toml README.md LICENSE /src/
 COPY skyrmion_fenicsx /src/skyrmion_fenicsx
 RUN python3 -m pip install --no-cache-dir --no-deps /src && rm -rf /src

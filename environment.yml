@@ -19,6 +19,8 @@ dependencies:
   - pyvista
   - rich
   - scipy
+  - shapely
+  - shapely>=2
   - threadpoolctl
   - tomli-w
   - typer

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
+from skyrmion_fenicsx.common import START, Figure, cobalt_disk, medians, size_for
 
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.arrays import Floats
 from skyrmion_fenicsx.solvers.frames import householder_frames
 from skyrmion_fenicsx.solvers.quadratic import Point, QuadraticEnergy
 from skyrmion_fenicsx.solvers.update import UpdateSolver
-from skyrmion_fenicsx.studies.options import SolverOptions
-from skyrmion_fenicsx.studies.run import Run
-
-from .common import START, Figure, cobalt_disk, medians, size_for
+from skyrmion_fenicsx.studies.minimize.options import SolverOptions
+from skyrmion_fenicsx.studies.minimize.relaxation import Run
 
 
 def tangent_plane_step() -> Iterator[Figure]:

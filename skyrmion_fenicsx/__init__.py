@@ -11,16 +11,16 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import initial
-    from .case.sweeps import Sweep, sweep
     from .errors import InputError, SolverError
-    from .geometry.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
-    from .physics.material import Material, Model
-    from .studies.film import Film
-    from .studies.minimize import minimize
-    from .studies.parts import Pin, Region
-    from .studies.result import Result
+    from .model.film import Film
+    from .model.materials import Material, Model
+    from .model.regions import Pin, Region
+    from .model.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
+    from .studies.minimize.paper_step import surrogate_energy, tangent_plane_step
+    from .studies.minimize.result import Result
+    from .studies.minimize.study import minimize
     from .studies.state import State, load
-    from .studies.step import surrogate_energy, tangent_plane_step
+    from .studies.sweep.running import Sweep, sweep
 
 __all__ = [
     "Disk",
@@ -48,16 +48,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "case.sweeps": ("Sweep", "sweep"),
+    "studies.sweep.running": ("Sweep", "sweep"),
     "errors": ("InputError", "SolverError"),
-    "geometry.shapes": ("Disk", "Ellipse", "MeshFile", "Polygon", "Rectangle", "Ring"),
-    "physics.material": ("Material", "Model"),
-    "studies.film": ("Film",),
-    "studies.minimize": ("minimize",),
-    "studies.parts": ("Pin", "Region"),
-    "studies.result": ("Result",),
+    "model.shapes": ("Disk", "Ellipse", "MeshFile", "Polygon", "Rectangle", "Ring"),
+    "model.materials": ("Material", "Model"),
+    "model.film": ("Film",),
+    "studies.minimize.study": ("minimize",),
+    "model.regions": ("Pin", "Region"),
+    "studies.minimize.result": ("Result",),
     "studies.state": ("State", "load"),
-    "studies.step": ("surrogate_energy", "tangent_plane_step"),
+    "studies.minimize.paper_step": ("surrogate_energy", "tangent_plane_step"),
 }
 
 

@@ -11,10 +11,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from .arrays import Floats, normalised, row_norm
 from .errors import InputError, under_key
-from .noise import random_directions
-from .physics import units
-from .physics.medium import Medium
-from .physics.spec import (
+from .model import units
+from .model.medium import Medium
+from .model.spec import (
     Count,
     Direction,
     Number,
@@ -25,6 +24,7 @@ from .physics.spec import (
     of_kind,
     unit_vector,
 )
+from .random_directions import random_directions
 
 __all__ = ["Bubble", "File", "Helix", "Random", "Skyrmion", "Target", "Uniform", "Vortex"]
 

@@ -7,7 +7,7 @@ import pytest
 import reference as ref
 from support import CASE, COMM, ROOT, command, launch, write_case
 
-from skyrmion_fenicsx.case.sharing import Share
+from skyrmion_fenicsx.studies.sweep.sharing import Share
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
-
-from .problems import NM, START_RADIUS, Problem
+from skyrmion_fenicsx.problems import NM, START_RADIUS, Problem
 
 RAYS = 256
 

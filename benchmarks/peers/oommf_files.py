@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 import numpy as np
-
-from .grid import Grid
-from .problems import THICKNESS
+from skyrmion_fenicsx.grid import Grid
+from skyrmion_fenicsx.problems import THICKNESS
 
 DATA_BEGINS = b"# Begin: Data Binary 8\n"
 CHECK_VALUE = 123456789012345.0

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, cross_2d
-from ..geometry.reference import QUARTERS, lattice, shape_functions
-from ..geometry.triangulation import SIDES
+from ..mesh.reference import QUARTERS, lattice, shape_functions
+from ..mesh.triangulation import SIDES
 
 _NODES = np.concatenate([np.eye(3), np.eye(3)[SIDES].mean(axis=1)])
 # From the six nodes of a cell to those of each of its quarters.

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from ..arrays import Floats
 from ..energy.film_energy import FilmEnergy
 from ..errors import SolverError
-from ..noise import random_directions
+from ..random_directions import random_directions
 from ..solvers.frames import Sandwich, TangentSpace
 from ..solvers.quadratic import Point
 from .charge import largest_turn

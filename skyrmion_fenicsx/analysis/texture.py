@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import parallel
 from ..arrays import Floats, Indices, Mask, row_norm
-from ..geometry.components import label_components
-from ..geometry.space import Space
+from ..mesh.components import label_components
+from ..mesh.space import Space
 from .charge import cell_charges
 from .radius import positive_area
 

@@ -10,14 +10,15 @@ from dolfinx import fem
 
 from .. import parallel
 from ..arrays import Floats, Indices, Mask, row_norm
+from ..cache import Cache
 from ..errors import InputError, under_key
-from ..geometry.components import label_components
-from ..geometry.space import Space
-from ..keeping import Keeper
+from ..mesh.components import label_components
+from ..mesh.space import Space
 from ..solvers.blocks import BlockMatrix
 from ..solvers.preconditioner import Preconditioner
 from ..solvers.quadratic import Operator, QuadraticEnergy
 from . import terms
+from .compilation import compile_bound
 from .description import BOUNDARY, EnergyDescription
 from .film_energy import FilmEnergy
 from .forms import assemble_matrix, assemble_vector
@@ -25,16 +26,16 @@ from .parts import Part, area_of, cells_by_region, node_weights
 from .surrogate import surrogate
 
 
-class Assembler(Keeper):
-    def __init__(self, space: Space) -> None:
-        super().__init__()
+class Assembler:
+    def __init__(self, space: Space, cache: Cache) -> None:
+        self.get = cache.get
         self.space = space
 
     def energy(self, description: EnergyDescription, stray_accuracy: float) -> FilmEnergy:
         """`stray_accuracy` is the relative error allowed to the full stray field's own grid."""
         space, length = self.space, description.length
         parts = self._parts(description)
-        pins = self.kept("pins", description.pins, lambda: self._pins(description.pins))
+        pins = self.get("pins", description.pins, lambda: self._pins(description.pins))
         pinned = np.flatnonzero(np.any([np.zeros(space.owned, dtype=bool), *pins], axis=0))
         if space.comm.allreduce(len(pinned)) == space.nodes:
             raise InputError("every node is pinned, so there is nothing to solve.", "pins")
@@ -72,7 +73,7 @@ class Assembler(Keeper):
 
         parts = []
         for medium, (cells, area) in zip(
-            description.media, self.kept("layout", regions, lay_out), strict=True
+            description.media, self.get("layout", regions, lay_out), strict=True
         ):
             if area > 0:
                 part = Part(space, medium, cells, area / length**2)
@@ -112,7 +113,7 @@ class Assembler(Keeper):
         numbers = b"".join(np.asarray(x).tobytes() for named in values for x in named.values())
         # An added term may hold constants that have changed since.
         key = object() if extra_forms else (description.regions, numbers, *(p.area for p in parts))
-        return self.kept("surrogate", key, build)
+        return self.get("surrogate", key, build)
 
     def _extra_forms(self, description: EnergyDescription) -> list[fem.Form]:
         forms = []
@@ -126,7 +127,7 @@ class Assembler(Keeper):
                     raise InputError("integrals over inner edges are not supported.", "terms")
             half = fem.Constant(self.space.mesh, description.extra_scale / 2)
             # Only the symmetric part has an energy.
-            forms.append(fem.form(half * (form + ufl.adjoint(form))))
+            forms.append(compile_bound(half * (form + ufl.adjoint(form))))
         return forms
 
     def _preconditioner(
@@ -148,7 +149,7 @@ class Assembler(Keeper):
             )
             return matrix, Preconditioner(matrix, pinned, self.space.prolongations())
 
-        return self.kept("preconditioner", (description.regions, description.pins, *values), build)
+        return self.get("preconditioner", (description.regions, description.pins, *values), build)
 
     def _load(self, description: EnergyDescription, parts: list[Part]) -> Floats | None:
         space = self.space
@@ -176,7 +177,7 @@ class Assembler(Keeper):
         # Rounded down to a few steps an octave, so that a sweep can keep the operator.
         octaves = math.log2(spacing_for(smallest, thickness, accuracy) / thickness)
         spacing = thickness * 2 ** (math.floor(8 * octaves) / 8)
-        correction = self.kept(
+        correction = self.get(
             "stray field",
             (description.regions, thickness, spacing, *strengths),
             lambda: StrayFieldCorrection(space.vectors, saturation, thickness, spacing),

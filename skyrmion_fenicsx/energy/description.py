@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..arrays import Floats
-from ..physics.medium import Medium
+from ..model.medium import Medium
 
 BOUNDARY = object()
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from dolfinx import fem
 
 from ..arrays import Floats, Mask
-from ..geometry.space import Space
+from ..mesh.space import Space
 from ..solvers.blocks import BlockMatrix
 from ..solvers.quadratic import QuadraticEnergy
 from . import terms

@@ -1,7 +1,5 @@
 """UFL forms, compiled once for each element and then used on any mesh with any material."""
 
-import shutil
-import sysconfig
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,9 +10,9 @@ import ufl
 from dolfinx import fem, la
 
 from ..arrays import Floats, Indices
-from ..errors import SolverError
-from ..geometry.space import Space, lagrange
+from ..mesh.space import Space, lagrange
 from ..solvers.blocks import BlockMatrix
+from .compilation import compile_template
 
 _CELLS = 1
 # The nodes of a six-node cell, each weighted by its share of the cell's quarters.
@@ -93,24 +91,9 @@ class Template:
         # Compiling is collective, and after work on smaller communicators some ranks are ahead.
         if space.comm.allreduce(key not in self._compiled):
             symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order, is_wide)
-            try:
-                compiled = fem.compile_form(
-                    space.comm,
-                    self._write(symbols),
-                    form_compiler_options={"scalar_type": np.float64},
-                    jit_options={"timeout": 60},
-                )
-            except Exception as error:
-                raise SolverError(f"a form could not be compiled. {_cure(error)}") from error
+            compiled = compile_template(space.comm, self._write(symbols))
             self._compiled[key] = compiled, symbols.names
         return self._compiled[key]
-
-
-def _cure(error: Exception) -> str:
-    compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
-    if shutil.which(compiler) is None:
-        return f"FEniCSx needs the C compiler '{compiler}' (Debian and Ubuntu: apt install gcc)."
-    return str(error)
 
 
 def assemble_matrix(forms: list[fem.Form]) -> BlockMatrix:

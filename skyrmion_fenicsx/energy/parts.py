@@ -10,8 +10,8 @@ from dolfinx import fem
 from .. import parallel
 from ..arrays import Floats, Indices
 from ..errors import InputError, under_key
-from ..geometry.space import Space
-from ..physics.medium import Medium
+from ..mesh.space import Space
+from ..model.medium import Medium
 from . import terms
 from .forms import Template, assemble_vector
 

@@ -1,1 +1,1 @@
-"""Files of results: saved states, OVF, tables and pictures."""
+"""Case files, saved states, OVF, tables and the folder of results."""

@@ -16,8 +16,8 @@ import ufl
 from .. import parallel
 from ..arrays import Floats
 from ..errors import InputError
-from ..geometry.patch import Patch
-from ..geometry.space import Space, lagrange
+from ..mesh.patch import Patch
+from ..mesh.space import Space, lagrange
 from .atomic import replacing
 
 FORMAT = 1

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from .. import parallel
 from ..arrays import Floats, Indices
-from ..geometry.space import with_ghosts
+from ..mesh.space import with_ghosts
 from .blocks import BlockMatrix
 from .quadratic import Operator
 

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from ..arrays import Floats, Indices
 from .blocks import BlockMatrix
-from .options import petsc_options
+from .petsc_options import petsc_options
 
 _PREFIX = "preconditioner_"
 # Beyond these, a factorisation costs more than it saves, and then more than one rank should hold.

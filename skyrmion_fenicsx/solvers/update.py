@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError, SolverError
 from .frames import Sandwich, TangentSpace
 from .kernel import Kernel, KernelFinder
-from .options import petsc_options
+from .petsc_options import petsc_options
 from .quadratic import Operator, Point, QuadraticEnergy
 
 _PREFIX = "tangent_plane_"

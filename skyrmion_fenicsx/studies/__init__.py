@@ -1,1 +1,1 @@
-"""One minimisation: its film, its meshes, its saddles and its result."""
+"""The calculations, one package each, and what they share."""

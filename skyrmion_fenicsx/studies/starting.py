@@ -12,12 +12,12 @@ from .. import parallel
 from ..arrays import Floats, row_norm
 from ..energy.film_energy import FilmEnergy
 from ..errors import InputError, under_key
-from ..geometry.shapes import Shape
-from ..geometry.space import Space, check_mesh
 from ..io.starts import snapshot_directions
-from ..physics.medium import Medium
-from ..physics.spec import quantities, unit_vector
-from .film import Film, evaluate
+from ..mesh.space import Space, check_mesh
+from ..model.film import Film, evaluate
+from ..model.medium import Medium
+from ..model.shapes import Shape
+from ..model.spec import quantities, unit_vector
 from .state import State
 
 
@@ -121,7 +121,7 @@ class Starter:
             list(zip(film._description.regions, film._media[1:], strict=True))
         ):
             if isinstance(where, Shape):
-                is_inside = where._contains(point[None])[0]
+                is_inside = where.contains(point[None])[0]
             else:
                 coarse = film._ladder().coarse
                 if coarse is None or where not in coarse.groups:

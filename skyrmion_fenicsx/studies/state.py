@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from .. import parallel
 from ..arrays import Floats, normalised
 from ..errors import InputError, under_key
-from ..geometry.patch import Patch
-from ..geometry.space import Space
 from ..io import export, saved_state
 from ..io.saved_state import Snapshot
-from ..physics import units
-from ..physics.spec import positive
+from ..mesh.patch import Patch
+from ..mesh.space import Space
+from ..model import units
+from ..model.spec import positive
 
 AnyPath = str | PathLike[str]
 _PICTURE_NODES = 150_000
@@ -66,7 +66,7 @@ class State:
 
     def plot(self, path: AnyPath) -> None:
         """Draw m_z in colour, with arrows in the plane. The suffix picks the format."""
-        from ..io.pictures import draw_state
+        from ..plots.fields import draw_state
 
         snapshot = self._sketch(self._u)
         with parallel.failing_together(self._space.comm):

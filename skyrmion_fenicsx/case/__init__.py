@@ -1,1 +1,0 @@
-"""The case file: reading it, and doing what it describes."""

@@ -1,0 +1,162 @@
+"""The `skyrmion` command. It loads FEniCSx only once there is work to do."""
+
+import errno
+import io
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, SolverError
+
+NOT_CONVERGED, BAD_INPUT, FAILED = 1, 2, 3
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_UNHEARD = io.StringIO()
+
+app = typer.Typer(
+    help="Equilibrium states of chiral magnetic films. Every command also runs under mpirun.",
+    epilog="Exit status: 0 converged, 1 not converged, 2 bad input, 3 another failure.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Case = Annotated[Path, typer.Argument(help="A case file.", metavar="CASE")]
+SavedState = Annotated[Path, typer.Argument(help="A state.vtkhdf, or its folder.", metavar="STATE")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help='Override a key: material.D="5 mJ/m^2".'),
+]
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        print(f"skyrmion_fenicsx {__version__}")
+        raise typer.Exit
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str, typer.Argument(help="skyrmion, paper, model, defect, hysteresis or phases.")
+    ] = "skyrmion",
+    out: Annotated[Path | None, typer.Option(help="By default EXAMPLE.toml.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
+) -> None:
+    """Write a commented example case."""
+    with _commands() as commands:
+        commands.init(example, out, force)
+
+
+@app.command()
+def check(case: Case, overrides: Overrides = None) -> None:
+    """Read and mesh a case and show its scales, but solve nothing."""
+    with _commands() as commands:
+        commands.check(case, overrides or [])
+
+
+@app.command()
+def run(
+    case: Case,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default CASE with .out.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the summary.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on from DIR.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite results in DIR.")] = False,
+) -> None:
+    """Do what a case describes."""
+    with _commands() as commands:
+        has_converged = commands.run(case, out, overrides or [], as_json, resume, force)
+    raise typer.Exit(0 if has_converged else NOT_CONVERGED)
+
+
+@app.command()
+def plot(
+    state: SavedState,
+    out: Annotated[Path | None, typer.Option(help="By default STATE with .png.")] = None,
+) -> None:
+    """Draw a saved state."""
+    with _commands() as commands:
+        commands.plot(state, out)
+
+
+@app.command()
+def export(
+    state: SavedState,
+    file: Annotated[Path, typer.Argument(help="Ends in .ovf or .vtu.", metavar="FILE")],
+    cell_size: Annotated[str | None, typer.Option(help='Of the OVF grid, such as "1 nm".')] = None,
+) -> None:
+    """Write a saved state for other programs."""
+    with _commands() as commands:
+        commands.export_state(state, file, cell_size)
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    # Help and usage errors come before MPI starts, and should also be printed once.
+    if any(os.environ.get(name, "0") != "0" for name in _RANK_VARIABLES):
+        sys.stdout = sys.stderr = _UNHEARD
+    app(prog_name="skyrmion")
+
+
+@contextmanager
+def _commands() -> Iterator[Any]:
+    """Load the commands, and turn their errors into messages and exit statuses."""
+    if sys.stdout is _UNHEARD:
+        sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    try:
+        from mpi4py import MPI
+
+        from . import commands
+        from .signals import Interrupted
+    except (ImportError, OSError, RuntimeError) as error:
+        print(f"error: a library is missing: {error}\n{_MISSING}", file=sys.stderr)
+        raise typer.Exit(FAILED) from None
+    comm = MPI.COMM_WORLD
+    try:
+        yield commands
+        return
+    except InputError as error:
+        message, status = f"error: {error}", BAD_INPUT
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        message, status = f"error: {error}", BAD_INPUT
+    except (OSError, SolverError) as error:
+        message, status = f"error: {error}", FAILED
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            message += ". Make room; `run --resume` keeps what is finished."
+    except Interrupted as error:
+        message, status = "Interrupted. Add --resume to carry on from here.", 128 + error.number
+    except BaseException as error:
+        # This rank may be alone in it, so the others cannot be waited for.
+        is_cancelled = isinstance(error, KeyboardInterrupt)
+        if not is_cancelled:
+            traceback.print_exc()
+        status = 130 if is_cancelled else FAILED
+        if comm.size > 1:
+            comm.Abort(status)
+        raise typer.Exit(status) from None
+    if comm.rank == 0:
+        print(message, file=sys.stderr, flush=True)
+    comm.barrier()
+    raise typer.Exit(status)
+
+
+_MISSING = (
+    "This program needs DOLFINx 0.11, and gmsh's libraries "
+    "(Debian and Ubuntu: apt install libglu1-mesa libxft2 libxinerama1 libxcursor1 libgomp1)."
+)

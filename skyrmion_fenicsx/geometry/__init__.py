@@ -1,1 +1,0 @@
-"""Shapes, and the meshes made from them."""

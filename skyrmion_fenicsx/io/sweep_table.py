@@ -1,0 +1,119 @@
+"""The table of a sweep."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..studies.minimize.result import SUMMARY_FORMAT
+from ..studies.sweep.axes import Grid
+from . import folder as results
+from .tables import write_csv
+
+Row = dict[str, Any]
+_FIGURES = [
+    *("converged", "iterations", "method", "nodes", "energy", "surrogate_energy", "update_energy"),
+    *("kappa", "gamma", "exchange_length", "charge", "texture", "radius", "escapes"),
+]
+_TERMS = ("exchange", "dmi", "anisotropy", "stray_field", "zeeman")
+
+
+def point_folder(folder: Path, point: int) -> Path:
+    return folder / f"point_{point:04d}"
+
+
+def rows(grid: Grid, summaries: Mapping[int, Row]) -> list[Row]:
+    """One for each point that has a summary, all with the same columns."""
+    modes = max((len(summary.get("frequencies", ())) for summary in summaries.values()), default=0)
+    found = {point: _row(grid, point, summaries[point], modes) for point in sorted(summaries)}
+    for point, row in found.items():
+        row["jump"] = _has_jumped(grid, found, point)
+    return list(found.values())
+
+
+def warnings(summaries: Mapping[int, Row]) -> list[str]:
+    """Each kind once, with the points that have it."""
+    kinds: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    for point, summary in sorted(summaries.items()):
+        texts = [f"failed: {summary['error']}"] if "error" in summary else summary["warnings"]
+        for text in texts:
+            kinds["".join(filter(str.isalpha, text))[:30]].append((point, text))
+    return [
+        f"point {first}{f' and {len(rest)} more' if rest else ''}: {text}"
+        for (first, text), *rest in kinds.values()
+    ]
+
+
+def write(grid: Grid, table: list[Row], folder: Path, has_picture: bool) -> list[str]:
+    """On rank 0. Gives a warning if the picture fails."""
+    if table:
+        write_csv(folder / "sweep.csv", list(table[0]), (list(row.values()) for row in table))
+    if not has_picture:
+        return []
+    from ..plots.sweep_chart import draw_sweep
+
+    try:
+        draw_sweep(
+            grid,
+            table,
+            lambda point: point_folder(folder, point) / results.STATE,
+            folder / "sweep.png",
+        )
+    except OSError as error:
+        return [f"the picture could not be drawn: {error}"]
+    return []
+
+
+def _row(grid: Grid, point: int, summary: Row, modes: int) -> Row:
+    row: Row = {"point": point}
+    for axis, index in zip(grid.axes, grid.indices(point), strict=True):
+        row |= axis.columns(index)
+    row |= {name: summary.get(name) for name in _FIGURES}
+    row |= {f"energy_{name}": summary.get("energy_terms", {}).get(name) for name in _TERMS}
+    row |= dict(
+        zip(("mean_mx", "mean_my", "mean_mz"), summary.get("mean_m", [None] * 3), strict=True)
+    )
+    stability, error = summary.get("stability") or {}, summary.get("error_estimate") or {}
+    row |= {
+        "stability": stability.get("verdict"),
+        "lowest_eigenvalue": stability.get("lowest_eigenvalue"),
+    }
+    row |= {f"error_estimate_{name}": error.get(name) for name in ("energy", "radius")}
+    frequencies = [*summary.get("frequencies", ()), *[None] * modes]
+    row |= {f"frequency_{index}": frequencies[index] for index in range(modes)}
+    row |= {
+        "jump": False,
+        "warnings": " ".join(summary.get("warnings", ())),
+        "error": summary.get("error"),
+    }
+    return row | {"format": SUMMARY_FORMAT}
+
+
+def _has_jumped(grid: Grid, found: Mapping[int, Row], point: int) -> bool:
+    """Whether the charge changes, or the mean of m moves much further than in the steps around."""
+
+    def step(end: int | None) -> float | None:
+        start = None if end is None else grid.before(end)
+        if (
+            start is None
+            or end is None
+            or any(p not in found or found[p]["error"] for p in (start, end))
+        ):
+            return None
+        return math.dist(*([found[p][f"mean_m{c}"] for c in "xyz"] for p in (start, end)))
+
+    own, before = step(point), grid.before(point)
+    if own is None or before is None:
+        return False
+    row, last = found[point], found[before]
+    if abs(row["charge"] - last["charge"]) > 0.5:
+        return True
+    after = 2 * point - before
+    around = [
+        step(before),
+        step(after) if after < len(grid) and grid.before(after) == point else None,
+    ]
+    return own > 1.0 or own > 0.02 + 3 * max(
+        (size for size in around if size is not None), default=math.inf
+    )

@@ -1,0 +1,1 @@
+"""Meshes: gmsh, mesh files, their hierarchy, and the nodes on them."""

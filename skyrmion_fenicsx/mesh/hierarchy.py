@@ -1,0 +1,153 @@
+"""Choosing a film's meshes, and keeping them for the next calculation."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from .. import parallel
+from ..arrays import Floats
+from ..cache import Cache
+from ..model.mesh_options import MeshOptions
+from ..model.shapes import MeshFile, Shape
+from . import mesh_files, sizing
+from .meshing import choose_divisions, count_vertices, mesh_shape
+from .space import Space
+from .subdivision import Subdivision
+from .triangulation import Triangulation
+
+# Larger levels below the finest are built anew each time, to leave it their memory.
+_MOST_KEPT_NODES = 50_000
+
+
+@dataclass(eq=False)
+class Hierarchy:
+    """Ever finer subdivisions of one coarse mesh, built when first used; or one given mesh."""
+
+    coarse: Triangulation | None
+    divisions: int
+    order: int
+    comm: MPI.Comm
+    # The usual cell size of the finest level.
+    size: float
+    built: dict[int, Space] = field(default_factory=dict)
+
+    @property
+    def finest(self) -> Space:
+        return self.level(self.divisions)
+
+    def level(self, divisions: int) -> Space:
+        if divisions in self.built:
+            return self.built[divisions]
+        assert self.coarse is not None
+        space = Subdivision(self.coarse, divisions, self.order, self.comm)
+        if divisions == self.divisions or space.nodes <= _MOST_KEPT_NODES:
+            self.built[divisions] = space
+        return space
+
+    def below(self, coarsest_size: float) -> list[int]:
+        """The divisions of the lower levels with cells up to this size, coarsest first."""
+        levels = [self.divisions >> step for step in range(self.divisions.bit_length() - 1, 0, -1)]
+        return [n for n in levels if self.size * self.divisions / n <= coarsest_size]
+
+
+class Mesher(Cache):
+    """Meshes geometries, and keeps the last one."""
+
+    # In place of each film's own, so that the points of a sweep share a mesh.
+    default_size: float | None = None
+
+    def bounds(self, geometry: Any, comm: MPI.Comm) -> Floats:
+        if isinstance(geometry, Shape):
+            return geometry.bounds()
+        if isinstance(geometry, dolfinx.mesh.Mesh):
+            return parallel.bounds(comm, geometry.geometry.x[:, :2])
+        if mesh_files.is_script(geometry):
+            return self.get(
+                "bounds",
+                geometry,
+                lambda: parallel.on_root(comm, lambda: mesh_files.script_bounds(geometry)),
+            )
+        points = self._read(geometry, comm).points
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def hierarchy(
+        self,
+        geometry: Any,
+        parts: Mapping[str, Shape],
+        wall_width: float,
+        options: MeshOptions,
+        order: int,
+        comm: MPI.Comm,
+    ) -> Hierarchy:
+        """`parts` are the shapes that the mesh is to follow, under their keys in the case."""
+        if isinstance(geometry, dolfinx.mesh.Mesh):
+            return self.get("hierarchy", (geometry, order), lambda: _given(geometry, order))
+        limit = sizing.NodeLimit.of(options, order, comm)
+        if isinstance(geometry, MeshFile) and not mesh_files.is_script(geometry):
+            return self.get(
+                "hierarchy",
+                (geometry, options.size, order, limit),
+                lambda: _from_mesh(self._read(geometry, comm), options.size, order, limit, comm),
+            )
+        bounds = self.bounds(geometry, comm)
+        area = (
+            geometry.outer_area() if isinstance(geometry, Shape) else np.ptp(bounds, axis=0).prod()
+        )
+        parts = parts if isinstance(geometry, Shape) else {}
+        smallest = float(np.ptp(bounds, axis=0).min()) / 2
+        if isinstance(geometry, Shape):
+            smallest = min(shape._detail() for shape in (geometry, *parts.values()))
+        if options.accuracy is not None:
+            size, divisions = sizing.first_adaptive_size(wall_width, bounds, area, order), 1
+        else:
+            size = (
+                options.size or self.default_size or sizing.default_size(wall_width, bounds, order)
+            )
+            limit.check(count_vertices(area, size) * order**2, size)
+            divisions = choose_divisions(area, size, order, smallest)
+            if options.size is None:  # two levels show how far the result can be trusted
+                divisions = max(divisions, 2)
+
+        def make_coarse() -> Triangulation:
+            if isinstance(geometry, Shape):
+                return mesh_shape(geometry, parts, size * divisions, order)
+            return mesh_files.mesh_script(geometry, size, divisions)
+
+        def build() -> Hierarchy:
+            coarse = parallel.on_root(comm, make_coarse)
+            limit.check(coarse.count_nodes(divisions * order), size)
+            return Hierarchy(coarse, divisions, order, comm, size)
+
+        key: Hashable = (geometry, *parts.values(), size, divisions, order)
+        return self.get("hierarchy", key, build)
+
+    def _read(self, source: MeshFile, comm: MPI.Comm) -> Triangulation:
+        return self.get(
+            "file", source, lambda: parallel.on_root(comm, lambda: mesh_files.read_mesh(source))
+        )
+
+
+def _given(mesh: dolfinx.mesh.Mesh, order: int) -> Hierarchy:
+    space = Space(mesh, order)
+    area, cells = parallel.totals(mesh.comm, [np.abs(space.signed_areas).sum(), len(space.cells)])
+    return Hierarchy(None, 1, order, mesh.comm, _side(area / cells), {1: space})
+
+
+def _from_mesh(
+    coarse: Triangulation, size: float | None, order: int, limit: sizing.NodeLimit, comm: MPI.Comm
+) -> Hierarchy:
+    own_size = _side(float(coarse.areas.mean()))
+    divisions = 1 if size is None else 2 ** max(0, math.ceil(math.log2(own_size / size) - 0.1))
+    limit.check(coarse.count_nodes(divisions * order), own_size / divisions)
+    return Hierarchy(coarse, divisions, order, comm, own_size / divisions)
+
+
+def _side(area: float) -> float:
+    """Of the equilateral triangle with this area."""
+    return math.sqrt(4 * area / math.sqrt(3))

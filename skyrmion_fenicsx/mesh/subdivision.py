@@ -1,0 +1,132 @@
+"""The large-mesh path: each rank cuts its share of a coarse mesh into a lattice of fine cells."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from .. import parallel
+from ..arrays import Floats, Indices, Mask
+from ..errors import InputError, suggest
+from ..model.shapes import Shape
+from .distribution import in_strips, partition, subdivided_mesh
+from .reference import lattice
+from .space import Space, segments
+from .triangulation import Group, Triangulation
+
+# Multigrid stops coarsening where a direct solve is cheaper than another level.
+_DIRECT_NODES = 3000
+
+
+class Subdivision(Space):
+    """`coarse` with every edge cut into `divisions` cells, whose nodes lie on the true curves."""
+
+    def __init__(self, coarse: Triangulation, divisions: int, order: int, comm: MPI.Comm) -> None:
+        self.coarse = coarse
+        self.divisions = divisions
+        self.lattice = lattice(divisions * order)
+        centroids = coarse.centroids
+        owner = partition(centroids, comm.size)
+        share = np.flatnonzero(owner == comm.rank)
+        self.share = share[in_strips(centroids[share])]
+        super().__init__(subdivided_mesh(coarse, owner, self.share, divisions, order, comm), order)
+        # The node at each lattice point of each coarse cell in `share`.
+        self.node_at = np.empty((len(share), len(self.lattice.ij)), dtype=np.int32)
+        pattern = self.lattice.cells(order)
+        self.node_at[:, pattern] = self.cells.reshape(len(share), *pattern.shape)
+
+    @cached_property
+    def rim(self) -> Indices:
+        chains, side = self._along(self.coarse.rim)
+        return segments(chains, side == 1)
+
+    def cells_in(self, part: Hashable) -> Mask:
+        if isinstance(part, Shape) and part not in self.coarse.groups:
+            return super().cells_in(part)
+        return np.repeat(np.isin(self.share, self._group(part).cells), self.divisions**2)
+
+    def nodes_on(self, part: Hashable) -> Mask:
+        if isinstance(part, Shape) and part not in self.coarse.groups:
+            return super().nodes_on(part)
+        group = self._group(part)
+        # gmsh numbers the groups of each dimension apart, so a number can name several.
+        if len(group.edges):
+            return self.mark(self._along(self.coarse.find_edges(group.edges))[0])
+        if len(group.points):
+            is_listed = np.isin(self.coarse.cells[self.share], group.points)
+            return self.mark(self.node_at[:, self.lattice.corners][is_listed])
+        return self.mark(self.node_at[np.isin(self.share, group.cells)])
+
+    def interpolate(self, source: "Subdivision", field: Floats) -> Floats:
+        """A field of another subdivision of the same coarse mesh, at this one's nodes."""
+        nodes, weights = source.lattice.interpolation(source.order, self.lattice.barycentric)
+        known = source.ghosted(field)[source.node_at]
+        result = np.empty((len(self.x), 3))
+        result[self.node_at] = sum(
+            known[:, node] * weight[:, None]
+            for node, weight in zip(nodes.T, weights.T, strict=True)
+        )
+        return result[: self.owned]
+
+    def by_coarse_cell(self, values: Floats) -> Floats:
+        """From rows for this rank's share of the coarse cells to rows for all, on every rank."""
+        shares, rows = zip(*self.comm.allgather((self.share, values)), strict=True)
+        return np.concatenate(rows)[np.argsort(np.concatenate(shares))]
+
+    def prolongations(self) -> list[Any]:
+        matrices = []
+        grid, node_at = self.lattice, self.node_at
+        rows = np.arange(self.owned)
+        while grid.size % 2 == 0 and self.coarse.count_nodes(grid.size) > _DIRECT_NODES:
+            # Each node is halfway between two nodes of the next lattice, or is one of them.
+            step = grid.ij % 2
+            step[:, 1] *= 1 - 2 * step[:, 0]
+            ends = np.empty((len(self.x), 2), dtype=np.int32)
+            ends[node_at] = node_at[
+                :, grid.index(np.stack([grid.ij - step, grid.ij + step], axis=1))
+            ]
+            kept = rows[ends[rows, 0] == rows]
+            number = np.zeros(self.owned)
+            number[kept] = np.arange(len(kept)) + parallel.count_before(self.comm, len(kept))
+            columns = self.ghosted(number).astype(PETSc.IntType)[ends[rows]]
+            matrices.append(_averaging_matrix(self.comm, np.sort(columns, axis=1), len(kept)))
+            coarser = lattice(grid.size // 2)
+            grid, node_at, rows = coarser, node_at[:, grid.index(2 * coarser.ij)], kept
+        return matrices
+
+    def thinned_cells(self, most_nodes: int) -> Indices:
+        size = self.lattice.size
+        while size % (2 * self.order) == 0 and self.coarse.count_nodes(size) > most_nodes:
+            size //= 2
+        grid = lattice(size)
+        node_at = self.node_at[:, self.lattice.index(grid.ij * (self.lattice.size // size))]
+        return node_at[:, grid.cells(self.order)].reshape(-1, 3 * self.order)
+
+    def _along(self, edges: Indices) -> tuple[Indices, Indices]:
+        """The nodes along each side of this rank's coarse cells that is one of `edges`."""
+        cell, side = np.nonzero(np.isin(self.coarse.cell_edges[self.share], edges))
+        return self.node_at[cell[:, None], self.lattice.sides[side]], side
+
+    def _group(self, name: Hashable) -> Group:
+        groups = self.coarse.groups
+        if isinstance(name, str) and name.isdecimal() and name not in groups:
+            name = int(name)
+        if name in groups:
+            return groups[name]
+        names = [str(key) for key in groups if not isinstance(key, Shape)]
+        cure = suggest(str(name), names) if names else "This geometry has no physical groups."
+        raise InputError(f"there is no group {name!r}. {cure}", "group")
+
+
+def _averaging_matrix(comm: MPI.Comm, pairs: Indices, owned_columns: int) -> Any:
+    """The matrix whose rows average two columns, which may be one and the same."""
+    is_entry = np.c_[np.ones(len(pairs), dtype=bool), pairs[:, 0] != pairs[:, 1]]
+    counts = is_entry.sum(axis=1)
+    starts = np.r_[0, np.cumsum(counts)].astype(PETSc.IntType)
+    sizes = ((len(pairs), None), (owned_columns, None))
+    values = np.repeat(1 / counts, counts)
+    return PETSc.Mat().createAIJ(sizes, csr=(starts, pairs[is_entry], values), comm=comm)

@@ -1,0 +1,1 @@
+"""What users describe, as frozen values. No finite elements."""

@@ -1,0 +1,64 @@
+"""Dotted keys, such as `regions.0.center.x`."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import InputError
+
+_COMPONENTS = {"x": 0, "y": 1, "z": 2}
+_HAS_DEFAULT_VECTOR = re.compile(r"material\.easy_axis|initial\.direction|(?!initial).*\.center")
+
+
+def with_value(tables: Any, key: str, value: Any) -> Any:
+    """A copy with one dotted key set. List entries count from 0, or are named x, y and z."""
+    path = key.split(".")
+
+    def changed(node: Any, depth: int) -> Any:
+        if depth == len(path):
+            return value
+        name, above = path[depth], ".".join(path[:depth])
+        if above == "field.B" and callable(node):
+            raise InputError("field.B is a function, which has no components to set.", key)
+        if above == "field.B" and not isinstance(node, list | tuple):
+            node = [0.0, 0.0, node or 0.0]
+        if node == {} and (name.isdecimal() or name in _COMPONENTS):
+            if not _HAS_DEFAULT_VECTOR.fullmatch(above):
+                raise InputError(f"{above} is not in the case, so it has no part '{name}'.", key)
+            node = [0.0, 0.0] if above.endswith("center") else [0.0, 0.0, 1.0]
+        if isinstance(node, dict):
+            return {**node, name: changed(node.get(name, {}), depth + 1)}
+        if not isinstance(node, list | tuple):
+            raise InputError(f"{above} is a single value, with no part '{name}'.", key)
+        index = int(name) if name.isdecimal() else _COMPONENTS.get(name, len(node))
+        if index >= len(node):
+            raise InputError(
+                f"{above} has {len(node)} entries, counted from 0, and no '{name}'.", key
+            )
+        return [changed(item, depth + 1) if i == index else item for i, item in enumerate(node)]
+
+    return changed(tables, 0)
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether one dotted key is the other, or a part of it."""
+    a, b = (
+        [str(_COMPONENTS.get(name, name)) for name in key.split(".")] for key in (first, second)
+    )
+    return a[: len(b)] == b[: len(a)]
+
+
+def value_at(node: Any, key: str) -> Any:
+    for name in key.split("."):
+        node = node[name] if isinstance(node, dict) else node[int(_COMPONENTS.get(name, name))]
+    return node
+
+
+def flattened(node: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value with its dotted key. Lists of tables are opened, and other lists are values."""
+    is_tables = isinstance(node, list) and any(isinstance(item, dict) for item in node)
+    if isinstance(node, dict) or is_tables:
+        for name, item in enumerate(node) if is_tables else node.items():
+            yield from flattened(item, f"{key}.{name}" if key else str(name))
+    else:
+        yield key, node

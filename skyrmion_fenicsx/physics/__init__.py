@@ -1,1 +1,0 @@
-"""Materials, units and the dimensionless parameters. No finite elements."""

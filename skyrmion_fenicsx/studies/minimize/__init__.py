@@ -1,0 +1,1 @@
+"""Relaxing a film to an equilibrium."""

@@ -1,0 +1,55 @@
+"""The pieces of the paper's algorithm, one at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dolfinx import fem
+
+from ...errors import under_key
+from ...model.film import Film
+from ...solvers.update import UpdateSolver
+from ...threads import confined
+from ..state import State
+from .options import SolverOptions
+from .relaxation import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One tangent-plane step: from `m` by the update `w` to `next`, which is m − w normalised."""
+
+    m: fem.Function
+    w: fem.Function
+    next: State
+    surrogate_energy: float
+    update_energy: float
+
+
+def tangent_plane_step(
+    film: Film, initial: Any = None, *, petsc: Mapping[str, Any] | None = None
+) -> Step:
+    """Take one step of the paper's algorithm on `film.mesh`, never halved. Collective."""
+    with under_key("solver"):
+        options = SolverOptions(petsc=dict(petsc or {}))
+    run = Run(film, initial, options)
+    with confined(film._comm):
+        energy = run.assemble(film._ladder().finest)
+        space, quadratic = energy.space, energy.quadratic
+        point = quadratic.at(run.starter.prepare(energy, None))
+        update = UpdateSolver(quadratic, run.options.petsc).solve(point)
+        return Step(
+            m=space.function(point.u),
+            w=space.function(update.w, "w"),
+            next=State(space, quadratic.moved(point, -update.w).u, film._saved_thickness),
+            surrogate_energy=quadratic.value(point),
+            update_energy=update.energy,
+        )
+
+
+def surrogate_energy(film: Film, v: Any) -> float:
+    """J_h of any field on `film.mesh`, given like a start, but not normalised. Collective."""
+    run = Run(film, v, SolverOptions())
+    with confined(film._comm):
+        energy = run.assemble(film._ladder().finest)
+        return energy.quadratic.value(energy.quadratic.at(run.starter.on(energy.space)))

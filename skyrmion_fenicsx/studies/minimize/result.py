@@ -1,0 +1,122 @@
+"""What a minimisation found."""
+
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem
+
+from ... import __version__, parallel
+from ...analysis.angles import AngleCondition
+from ...analysis.stability import Stability
+from ...arrays import Floats
+from ...errors import InputError
+from ...mesh.space import Space
+from ..adaptation.estimation import ErrorEstimate
+from ..state import AnyPath, State
+
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(State):
+    """A state and its figures, in SI or for a `Model` in pure numbers, the same on every rank."""
+
+    converged: bool
+    iterations: int
+    method: str
+    nodes: int
+    ranks: int
+    order: int
+    energy: float
+    energy_terms: dict[str, float]
+    surrogate_energy: float
+    update_energy: float
+    kappa: float
+    gamma: float
+    exchange_length: float
+    charge: float
+    texture: str
+    radius: float | None
+    mean_m: tuple[float, ...]
+    error_estimate: ErrorEstimate | None
+    stability: Stability | None
+    escapes: int
+    frequencies: tuple[float, ...]
+    angle_condition: AngleCondition | None
+    halvings: int
+    seconds: dict[str, float]
+    warnings: tuple[str, ...]
+    # One row an iteration, with the columns of history.csv.
+    history: np.ndarray
+    # The real and imaginary part of the mode of each frequency.
+    modes: tuple[tuple[fem.Function, fem.Function], ...]
+    _space: Space
+    _u: Floats
+    _m: fem.Function
+    _thickness: float | None
+    _softest_mode: Floats | None
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        names = [
+            f.name for f in fields(self) if f.name[0] != "_" and f.name not in ("history", "modes")
+        ]
+        figures = {name: _plain(getattr(self, name)) for name in names}
+        return {"format": SUMMARY_FORMAT, **figures, "versions": dict(_versions())}
+
+    def plot_mode(self, index: int, path: AnyPath) -> None:
+        """Draw a spin-wave mode, counted from 0."""
+        from ...plots.fields import draw_mode
+
+        if not 0 <= index < len(self.modes):
+            raise InputError(f"there is no mode {index}: {len(self.modes)} were computed.", "modes")
+        owned = self._space.owned
+        parts = [self._sketch(part.x.array.reshape(-1, 3)[:owned]) for part in self.modes[index]]
+        state = self._sketch(self._u)
+
+        def draw() -> None:
+            assert state is not None and parts[0] is not None and parts[1] is not None
+            mode = parts[0].patch.values + 1j * parts[1].patch.values
+            draw_mode(state, mode, self.frequencies[index], Path(path))
+
+        parallel.on_root(self._space.comm, draw)
+
+    def __repr__(self) -> str:
+        shown = ("texture", "converged", "energy", "charge", "radius", "nodes")
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return (
+        list(value)
+        if isinstance(value, tuple)
+        else dict(value)
+        if isinstance(value, dict)
+        else value
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    import platform
+
+    import dolfinx
+    import gmsh
+    from petsc4py import PETSc
+
+    return {
+        "skyrmion_fenicsx": __version__,
+        "python": platform.python_version(),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "gmsh": gmsh.__version__,
+        "numpy": np.__version__,
+        "mpi": " ".join(MPI.Get_library_version().splitlines()[0].split()).rstrip("\0"),
+    }

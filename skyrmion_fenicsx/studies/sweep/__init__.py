@@ -1,0 +1,1 @@
+"""Any study, at each point of a grid of changed cases."""

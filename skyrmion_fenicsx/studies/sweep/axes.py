@@ -1,0 +1,122 @@
+"""The axes of a sweep, and the grid of points that they span."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
+
+from ...errors import InputError
+from ...model.spec import Count, Spec
+
+MOST_POINTS = 100_000
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_listed(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+class Sweep(Spec):
+    """One axis: a dotted case `key`, and its `values` or `count` even steps from `start` to `stop`.
+
+    With `follow`, each point along it starts from the state of the one before.
+    """
+
+    key: StrictStr
+    values: Annotated[
+        Annotated[list[Any], Field(min_length=1)] | None, BeforeValidator(_listed)
+    ] = None
+    start: Annotated[Any, BeforeValidator(_listed)] = None
+    stop: Annotated[Any, BeforeValidator(_listed)] = None
+    count: Count | None = None
+    follow: StrictBool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [part is not None for part in (self.start, self.stop, self.count)]
+        if given != [self.values is None] * 3:
+            raise InputError("give values, or else all of start, stop and count.", "values")
+        if self.count is not None and not 2 <= self.count <= MOST_POINTS:
+            raise InputError(f"must be from 2 to {MOST_POINTS:,}.", "count")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A sweep with its values read, in SI. `unit` is theirs."""
+
+    key: str
+    values: list[Any]
+    follow: bool
+    unit: str
+
+    def columns(self, index: int) -> dict[str, Any]:
+        value = self.values[index]
+        if (
+            isinstance(value, list)
+            and 0 < len(value) <= 3
+            and not isinstance(value[0], list | dict)
+        ):
+            return {f"{self.key}.{name}": item for name, item in zip("xyz", value, strict=False)}
+        return {self.key: value}
+
+
+def even_steps(start: Any, stop: Any, count: int) -> list[Any]:
+    try:
+        steps = np.linspace(np.array(start, dtype=float), np.array(stop, dtype=float), count)
+    except (TypeError, ValueError):
+        raise InputError(
+            "start and stop must be numbers or vectors. Give values instead."
+        ) from None
+    # Rounded, so that the middle of a loop is 0 and not 1e-17.
+    scale = 10.0 ** math.floor(math.log10(np.abs(steps).max() or 1.0))
+    tidy = np.vectorize(lambda x: float(f"{round(x / scale, 13) * scale + 0.0:.13e}"))(steps)
+    return list(
+        tidy.astype(int).tolist()
+        if isinstance(start, int) and not (tidy % 1).any()
+        else tidy.tolist()
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The points, numbered with the last axis running fastest."""
+
+    axes: Sequence[Axis]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def indices(self, point: int) -> tuple[int, ...]:
+        return tuple(int(index) for index in np.unravel_index(point, self.shape))
+
+    def stride(self, position: int) -> int:
+        return math.prod(self.shape[position + 1 :])
+
+    def before(self, point: int) -> int | None:
+        """The point whose state this one starts from: one back along the last axis that follows."""
+        indices = self.indices(point)
+        for position in reversed(range(len(self.axes))):
+            if self.axes[position].follow and indices[position] > 0:
+                return point - self.stride(position)
+        return None
+
+    def chains(self) -> list[list[int]]:
+        """Sets of points that need nothing of each other, each in an order in which it can run."""
+
+        def free_part(point: int) -> tuple[int, ...]:
+            return tuple(
+                i for i, axis in zip(self.indices(point), self.axes, strict=True) if not axis.follow
+            )
+
+        points = sorted(range(len(self)), key=free_part)
+        return [list(chain) for _, chain in itertools.groupby(points, free_part)]
