@@ -67,7 +67,10 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             import_module("mpi4py.MPI")  # before anything that links to MPI
-            return getattr(import_module(f".{home}", __name__), name)
+            module = import_module(f".{home}", __name__)
+            if home != "errors":
+                import_module(".installation", __name__).require_real_petsc()
+            return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
