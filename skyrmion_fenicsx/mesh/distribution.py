@@ -44,11 +44,14 @@ def subdivided_mesh(
     """The fine cells of each coarse cell of `share` in turn.
 
     It is put together from its parts, because `create_mesh` reorders cells in superlinear time.
+    The topology is joined across a seam, and the geometry is cut open.
     """
     corners, grid = lattice(divisions), lattice(divisions * order)
-    vertex_map, vertices = _number(coarse, owner, share, corners, comm)
+    vertex_map, vertices = _number(coarse.joined, owner, share, corners, comm)
     point_map, points = (
-        (vertex_map, vertices) if order == 1 else _number(coarse, owner, share, grid, comm)
+        (vertex_map, vertices)
+        if order == 1 and coarse.joined is coarse
+        else _number(coarse, owner, share, grid, comm)
     )
     cells = vertices[:, corners.cells(1)].reshape(-1, 3)
     cell_map = dolfinx.common.IndexMap(comm, len(cells))

@@ -1,12 +1,13 @@
 """A field on cells that one process holds, and its values at any points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask, cross_2d, row_norm
+from ..arrays import OPEN, Floats, Indices, Mask, Period, cross_2d, row_norm, wrapped
 from .reference import shape_functions
 
 _CHUNK = 50_000
@@ -14,11 +15,30 @@ _CHUNK = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Values at the points of three-node or six-node cells, in the node order of DOLFINx."""
+    """Values at the points of three-node or six-node cells, in the node order of DOLFINx.
+
+    A periodic one is cut open. `values` has a row of any shape for each point.
+    """
 
     points: Floats
     cells: Indices
     values: Floats
+    period: Period = OPEN
+    # Of a rank's part: each point's number in the whole mesh.
+    numbers: Indices | None = None
+
+    @staticmethod
+    def joined(patches: Sequence["Patch"]) -> "Patch":
+        """The whole of the parts that `Space.cut_open` gave on each rank."""
+        numbered = [(part.numbers, part) for part in patches if part.numbers is not None]
+        assert len(numbered) == len(patches)
+        known, first = np.unique(np.concatenate([n for n, _ in numbered]), return_index=True)
+        return Patch(
+            np.concatenate([part.points for part in patches])[first],
+            np.searchsorted(known, np.concatenate([n[part.cells] for n, part in numbered])),
+            np.concatenate([part.values for part in patches])[first],
+            patches[0].period,
+        )
 
     @property
     def order(self) -> int:
@@ -30,7 +50,11 @@ class Patch:
 
     def sample(self, points: Floats) -> tuple[Floats, Mask]:
         """The values, taken from the nearest cell for points outside; and which are inside."""
-        values, is_inside = np.empty((len(points), 3)), np.empty(len(points), dtype=bool)
+        if any(self.period):
+            middle = self.bounds.mean(axis=0)
+            points = middle + wrapped(points - middle, self.period)
+        values = np.empty((len(points), *self.values.shape[1:]))
+        is_inside = np.empty(len(points), dtype=bool)
         for start in range(0, len(points), _CHUNK):
             chunk = slice(start, start + _CHUNK)
             cells, barycentric = self._locate(points[chunk])
@@ -51,7 +75,7 @@ class Patch:
 
     def _evaluate(self, nodal: Floats, cells: Indices, barycentric: Floats) -> Floats:
         weights = shape_functions(barycentric, self.order)
-        return np.einsum("pn,pnc->pc", weights, nodal[self.cells[cells]])
+        return np.einsum("pn,pn...->p...", weights, nodal[self.cells[cells]])
 
     def _locate(self, points: Floats) -> tuple[Indices, Floats]:
         cells = np.zeros(len(points), dtype=np.int64)

@@ -24,11 +24,13 @@ def refine(mesh: Triangulation, marked: Mask) -> tuple[Triangulation, Indices]:
     turn = (_longest_sides(mesh)[:, None] + np.arange(3)) % 3
     corners = np.take_along_axis(mesh.cells, turn, axis=1)
     sides = np.take_along_axis(mesh.cell_edges, turn, axis=1)
+    joined = np.take_along_axis(mesh.joined_cell_edges, turn, axis=1)
     edges = mesh.edges
-    is_cut = np.zeros(len(edges), dtype=bool)
-    is_cut[sides[marked]] = True
-    while (pending := is_cut[sides].any(axis=1) & ~is_cut[sides[:, 0]]).any():
-        is_cut[sides[pending, 0]] = True
+    is_chosen, is_cut = np.zeros((2, len(edges)), dtype=bool)
+    is_chosen[joined[marked]] = True
+    while (pending := is_chosen[joined].any(axis=1) & ~is_chosen[joined[:, 0]]).any():
+        is_chosen[joined[pending, 0]] = True
+    is_cut[sides] = is_chosen[joined]
 
     midpoint = np.where(is_cut, len(mesh.points) + np.cumsum(is_cut) - 1, -1)
     points = np.concatenate([mesh.points, mesh.points[edges[is_cut]].mean(axis=1)])
@@ -49,7 +51,8 @@ def refine(mesh: Triangulation, marked: Mask) -> tuple[Triangulation, Indices]:
         )
         for name, group in mesh.groups.items()
     }
-    return Triangulation(points, np.concatenate(cells), arcs, bulges, groups), parent
+    finer = Triangulation(points, np.concatenate(cells), arcs, bulges, groups, period=mesh.period)
+    return finer, parent
 
 
 def _longest_sides(mesh: Triangulation) -> Indices:

@@ -1,8 +1,10 @@
 """The nodes of a distributed mesh, and fields of vectors on them.
 
-Fields are arrays with one row for each node that this rank owns.
+Fields are arrays with one row for each node that this rank owns. On the seam of a periodic
+mesh, one node stands for two or four points.
 """
 
+import itertools
 from collections.abc import Hashable
 from functools import cache, cached_property
 from typing import Any
@@ -15,11 +17,16 @@ import numpy as np
 from dolfinx import fem, la
 
 from .. import parallel
-from ..arrays import Floats, Indices, Mask, cross_2d, row_norm
+from ..arrays import OPEN, Floats, Indices, Mask, Period, cross_2d, row_norm, wrapped
 from ..errors import InputError
 from ..model.shapes import Shape
+from .joining import on_sides
+from .patch import Patch
 from .reference import QUARTERS
 from .triangulation import SIDES
+
+# How many periods a shape may reach to either side of its middle, and still wrap round.
+_MOST_WRAPS = 8
 
 
 @cache
@@ -30,8 +37,9 @@ def lagrange(order: int, shape: tuple[int, ...] = ()) -> Any:
 class Space:
     """Lagrange nodes of order 1 or 2 on any DOLFINx mesh of planar triangles."""
 
-    def __init__(self, mesh: dolfinx.mesh.Mesh, order: int) -> None:
+    def __init__(self, mesh: dolfinx.mesh.Mesh, order: int, period: Period = OPEN) -> None:
         self.mesh = mesh
+        self.period = period
         self.order = order
         self.comm: MPI.Comm = mesh.comm
         self.vectors = fem.functionspace(mesh, lagrange(order, (3,)))
@@ -39,6 +47,10 @@ class Space:
         self.owned: int = self.index_map.size_local
         self.nodes: int = self.index_map.size_global
         self.cells: Indices = self.vectors.dofmap.list[: mesh.topology.index_map(2).size_local]
+        if any(period):  # here, because it communicates
+            x = self._geometry_x()[: self.owned]
+            low = self.bounds[0]
+            self.x = self.ghosted(np.where(on_sides(x, low, period).any(axis=0), low, x))
 
     @cached_property
     def scalars(self) -> fem.FunctionSpace:
@@ -48,14 +60,23 @@ class Space:
 
     @cached_property
     def x(self) -> Floats:
-        """The positions of the owned nodes, then of the ghosts."""
-        geometry = self.mesh.geometry
-        points = geometry.dofmaps[0][:, : 3 * self.order]
-        if points.shape[1] < 3 * self.order:
-            return np.ascontiguousarray(self.vectors.tabulate_dof_coordinates()[:, :2])
-        source = np.empty(self.owned + self.index_map.num_ghosts, dtype=np.int32)
-        source[self.vectors.dofmap.list] = points
-        return np.ascontiguousarray(geometry.x[source, :2])
+        """The positions of the owned nodes, then of the ghosts. A seam's are on its low side."""
+        return self._geometry_x()
+
+    @property
+    def points(self) -> Floats:
+        """The positions of the mesh cut open, which are `x` unless it is periodic."""
+        return self.mesh.geometry.x[:, :2] if any(self.period) else self.x
+
+    @property
+    def cell_points(self) -> Indices:
+        """Like `cells`, but rows of `points`."""
+        return self.mesh.geometry.dofmaps[0] if any(self.period) else self.cells
+
+    @property
+    def cell_x(self) -> Floats:
+        """The true positions of each cell's nodes, as (cells, nodes, 2)."""
+        return self.points[self.cell_points]
 
     @property
     def triangles(self) -> Indices:
@@ -65,13 +86,13 @@ class Space:
     @cached_property
     def signed_areas(self) -> Floats:
         """Of the cells with their sides made straight; negative where they run clockwise."""
-        a, b, c = (self.x[corner] for corner in self.cells.T[:3])
+        a, b, c = (self.points[corner] for corner in self.cell_points.T[:3])
         return cross_2d(b - a, c - a) / 2
 
     @cached_property
     def bounds(self) -> Floats:
         """The lower left and upper right corners of the whole mesh."""
-        return parallel.bounds(self.comm, self.x)
+        return parallel.bounds(self.comm, self.points)
 
     @cached_property
     def rim(self) -> Indices:
@@ -90,12 +111,12 @@ class Space:
 
     def cells_in(self, part: Hashable) -> Mask:
         """Which cells belong to a shape or a group."""
-        return _shape(part).contains(self.x[self.cells[:, :3]].mean(axis=1))
+        return self._inside(_shape(part), self.points[self.cell_points[:, :3]].mean(axis=1))
 
     def nodes_on(self, part: Hashable) -> Mask:
         """Which owned nodes belong to a shape or a group."""
         margin = 1e-9 * float(row_norm(np.ptp(self.bounds, axis=0)))
-        return _shape(part).contains(self.x[: self.owned], margin)
+        return self._inside(_shape(part), self.x[: self.owned], margin)
 
     def prolongations(self) -> list[Any]:
         """PETSc matrices that interpolate from ever coarser nodes, if there are any."""
@@ -123,9 +144,63 @@ class Space:
         function.x.array[:] = self.ghosted(field).ravel()
         return function
 
-    def thinned_cells(self, most_nodes: int) -> Indices:
-        """Larger cells on about `most_nodes` of the nodes, where the mesh has such."""
-        return self.cells
+    def thinned_cells(self, most_nodes: int, cells: Indices | None = None) -> Indices:
+        """Larger cells on about `most_nodes` of the nodes, where the mesh has such.
+
+        Their nodes are numbered as in `cells`, by default the space's own.
+        """
+        return self.cells if cells is None else cells
+
+    def cut_open(self, field: Floats, most_nodes: int | None = None) -> Patch:
+        """The field on this rank's cells, thinned if asked, with the seam's nodes doubled."""
+        cells, used = self.cell_points, np.arange(len(self.points))
+        if most_nodes is not None:
+            used, cells = np.unique(self.thinned_cells(most_nodes, cells), return_inverse=True)
+        numbers = self._point_map.local_to_global(used.astype(np.int32))
+        values = self._at_points(field)[used]
+        cells = cells.reshape(-1, 3 * self.order)
+        return Patch(self.points[used], cells, values, self.period, numbers)
+
+    def numbered_piece(self, field: Floats) -> tuple[Floats, Floats, Indices]:
+        """The owned points of the mesh cut open, their values, and the cells in global numbers."""
+        owned = self._point_map.size_local
+        cells = self._point_map.local_to_global(self.cell_points.ravel()).reshape(self.cells.shape)
+        values = self._at_points(field)[:owned] if any(self.period) else field
+        return self.points[:owned], values, cells
+
+    @property
+    def _point_map(self) -> Any:
+        return self.mesh.geometry.index_map() if any(self.period) else self.index_map
+
+    def _at_points(self, field: Floats) -> Floats:
+        if not any(self.period):
+            return self.ghosted(field)
+        nodes = np.empty(len(self.points), dtype=np.int32)
+        nodes[self.cell_points] = self.cells
+        return self.ghosted(field)[nodes]
+
+    def _geometry_x(self) -> Floats:
+        geometry = self.mesh.geometry
+        points = geometry.dofmaps[0][:, : 3 * self.order]
+        if points.shape[1] < 3 * self.order:
+            return np.ascontiguousarray(self.vectors.tabulate_dof_coordinates()[:, :2])
+        source = np.empty(self.owned + self.index_map.num_ghosts, dtype=np.int32)
+        source[self.vectors.dofmap.list] = points
+        return np.ascontiguousarray(geometry.x[source, :2])
+
+    def _inside(self, shape: Shape, x: Floats, margin: float = 0.0) -> Mask:
+        """Whether the shape holds each position, or one of its periodic images."""
+        if not any(self.period):
+            return shape.contains(x, margin)
+        low, high = shape.bounds()
+        middle = (low + high) / 2
+        nearest = middle + wrapped(x - middle, self.period)
+        shifts = []
+        for length, reach in zip(self.period, (high - low) / 2 + margin, strict=True):
+            wraps = min(int(reach / length + 0.5), _MOST_WRAPS) if length else 0
+            shifts.append(length * np.arange(-wraps, wraps + 1))
+        images = itertools.product(*shifts)
+        return np.any([shape.contains(nearest + shift, margin) for shift in images], axis=0)
 
 
 def with_ghosts(index_map: Any, field: Floats) -> Floats:

@@ -29,15 +29,19 @@ class Subdivision(Space):
         self.coarse = coarse
         self.divisions = divisions
         self.lattice = lattice(divisions * order)
-        centroids = coarse.centroids
+        centroids = coarse.centroids if coarse.layout is None else coarse.layout
         owner = partition(centroids, comm.size)
         share = np.flatnonzero(owner == comm.rank)
         self.share = share[in_strips(centroids[share])]
-        super().__init__(subdivided_mesh(coarse, owner, self.share, divisions, order, comm), order)
+        mesh = subdivided_mesh(coarse, owner, self.share, divisions, order, comm)
+        super().__init__(mesh, order, coarse.period)
         # The node at each lattice point of each coarse cell in `share`.
-        self.node_at = np.empty((len(share), len(self.lattice.ij)), dtype=np.int32)
-        pattern = self.lattice.cells(order)
-        self.node_at[:, pattern] = self.cells.reshape(len(share), *pattern.shape)
+        self.node_at = self._on_lattice(self.cells)
+
+    @property
+    def lattice_x(self) -> Floats:
+        """The true positions that go with `node_at`."""
+        return self.points[self._on_lattice(self.cell_points)]
 
     @cached_property
     def rim(self) -> Indices:
@@ -65,9 +69,9 @@ class Subdivision(Space):
         """A field of another subdivision of the same coarse mesh, at this one's nodes."""
         nodes, weights = source.lattice.interpolation(source.order, self.lattice.barycentric)
         known = source.ghosted(field)[source.node_at]
-        result = np.empty((len(self.x), 3))
+        result = np.empty((len(self.x), *field.shape[1:]))
         result[self.node_at] = sum(
-            known[:, node] * weight[:, None]
+            known[:, node] * weight.reshape(-1, *[1] * (field.ndim - 1))
             for node, weight in zip(nodes.T, weights.T, strict=True)
         )
         return result[: self.owned]
@@ -98,13 +102,20 @@ class Subdivision(Space):
             grid, node_at, rows = coarser, node_at[:, grid.index(2 * coarser.ij)], kept
         return matrices
 
-    def thinned_cells(self, most_nodes: int) -> Indices:
+    def thinned_cells(self, most_nodes: int, cells: Indices | None = None) -> Indices:
         size = self.lattice.size
         while size % (2 * self.order) == 0 and self.coarse.count_nodes(size) > most_nodes:
             size //= 2
         grid = lattice(size)
-        node_at = self.node_at[:, self.lattice.index(grid.ij * (self.lattice.size // size))]
-        return node_at[:, grid.cells(self.order)].reshape(-1, 3 * self.order)
+        table = self.node_at if cells is None else self._on_lattice(cells)
+        table = table[:, self.lattice.index(grid.ij * (self.lattice.size // size))]
+        return table[:, grid.cells(self.order)].reshape(-1, 3 * self.order)
+
+    def _on_lattice(self, cells: Indices) -> Indices:
+        table = np.empty((len(self.share), len(self.lattice.ij)), dtype=np.int32)
+        pattern = self.lattice.cells(self.order)
+        table[:, pattern] = cells.reshape(len(self.share), *pattern.shape)
+        return table
 
     def _along(self, edges: Indices) -> tuple[Indices, Indices]:
         """The nodes along each side of this rank's coarse cells that is one of `edges`."""

@@ -1,12 +1,13 @@
 """A coarse mesh that every rank holds, with the true curves of its edges."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Indices, cross_2d, row_norm
+from ..arrays import OPEN, Floats, Indices, Period, cross_2d, row_norm
+from .joining import ROUNDING, check_join, joined_points
 
 # The two corners of the side opposite each corner, as DOLFINx numbers them.
 SIDES = np.array([[1, 2], [0, 2], [0, 1]])
@@ -33,6 +34,8 @@ class Triangulation:
 
     The edge from a to b in `arcs` is the curve (1 − t)a + tb + t(1 − t)q(t), where q is the
     polynomial that takes the edge's `bulges` at ARC_SAMPLES. All other edges are straight.
+
+    With a `period`, points, cells and edges are cut open along the seam, and `joined` closes it.
     """
 
     points: Floats
@@ -42,6 +45,28 @@ class Triangulation:
     groups: Mapping[Hashable, Group]
     # About the file that it came from.
     warnings: tuple[str, ...] = ()
+    period: Period = OPEN
+    # In place of the centroids, the positions by which cells are ordered and given to ranks.
+    layout: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if any(self.period):
+            joined = np.empty(len(self._edge_table[0]), dtype=np.int64)
+            joined[self.cell_edges] = self.joined_cell_edges
+            is_curved = np.zeros(len(joined), dtype=bool)
+            heights = np.abs(self.bulges).max(axis=(1, 2), initial=0) if len(self.arcs) else 0
+            is_curved[self.find_edges(self.arcs)] = heights > ROUNDING * max(self.period)
+            check_join(self.points[self.edges], joined, is_curved, self.period)
+
+    @property
+    def joined(self) -> "Triangulation":
+        """For numbering alone: the mesh in which matching points and edges are one."""
+        return self._joined if any(self.period) else self
+
+    @property
+    def joined_cell_edges(self) -> Indices:
+        """Like `cell_edges`, but cells that meet across the seam share an edge."""
+        return self.joined.cell_edges
 
     @property
     def edges(self) -> Indices:
@@ -54,8 +79,9 @@ class Triangulation:
 
     @cached_property
     def rim(self) -> Indices:
-        """The edges that belong to one cell only."""
-        return np.flatnonzero(np.bincount(self.cell_edges.ravel()) == 1)
+        """The edges that belong to one cell only, and are not on the seam."""
+        joined = self.joined_cell_edges
+        return np.sort(self.cell_edges[(np.bincount(joined.ravel()) == 1)[joined]])
 
     @cached_property
     def areas(self) -> Floats:
@@ -75,7 +101,19 @@ class Triangulation:
         """The nodes of the mesh that cuts every edge into `divisions` parts."""
         inner = divisions - 1
         per_cell = inner * (inner - 1) // 2
-        return len(self.points) + len(self._edge_table[0]) * inner + len(self.cells) * per_cell
+        mesh = self.joined
+        return len(mesh.points) + len(mesh._edge_table[0]) * inner + len(mesh.cells) * per_cell
+
+    def stretched(self, factors: tuple[float, float]) -> "Triangulation":
+        """Scaled about the middle of its box. Its subdivisions number their nodes as ours do."""
+        middle = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+        return replace(
+            self,
+            points=middle + (self.points - middle) * factors,
+            bulges=self.bulges * factors,
+            period=(float(self.period[0] * factors[0]), float(self.period[1] * factors[1])),
+            layout=self.centroids if self.layout is None else self.layout,
+        )
 
     def find_edges(self, pairs: Indices) -> Indices:
         """The index of the edge between each pair of points, or −1."""
@@ -106,6 +144,12 @@ class Triangulation:
         """The points of every arc at the parameters `t`, as (arcs, points, 2)."""
         chords = np.stack([1 - t, t], axis=1) @ self.points[self.arcs]
         return chords + ((t * (1 - t))[:, None] * _arc_basis(t)) @ self.bulges
+
+    @cached_property
+    def _joined(self) -> "Triangulation":
+        number = joined_points(self.points, self.period)
+        points = self.points[np.unique(number, return_index=True)[1]]
+        return Triangulation(points, number[self.cells], self.arcs[:0], self.bulges[:0], {})
 
     @cached_property
     def _edge_table(self) -> tuple[Indices, Indices]:

@@ -1,0 +1,58 @@
+"""Which points and edges of a cut-open periodic mesh are one and the same."""
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Period
+from ..errors import InputError
+
+# Relative to the period: how far rounding may have moved a point.
+ROUNDING = 1e-8
+
+
+def joined_points(points: Floats, period: Period) -> Indices:
+    """A number for each point, which points on opposite sides share."""
+    from scipy.spatial import KDTree
+
+    is_low, is_high = on_sides(points, points.min(axis=0), period)
+    outer = np.flatnonzero((is_low | is_high).any(axis=1))
+    folded = (points - is_high * period)[outer]
+    pairs = outer[KDTree(folded).query_pairs(ROUNDING * max(period), output_type="ndarray")]
+    first = np.arange(len(points))
+    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
+    return np.unique(first, return_inverse=True)[1]
+
+
+def on_sides(points: Floats, low: Floats, period: Period) -> np.ndarray:
+    """Two masks shaped like `points`: on the low side of each periodic axis, and on the high."""
+    gaps = np.abs([points - low, points - low - period])
+    return np.asarray((gaps < ROUNDING * max(period)) & np.greater(period, 0))
+
+
+def check_join(ends: Floats, joined: Indices, is_curved: np.ndarray, period: Period) -> None:
+    """Refuse edges with these (edges, 2, 2) `ends`, if their `joined` numbers mean no seam."""
+    low = ends.min(axis=(0, 1))
+    is_along = on_sides(ends, low, period).all(axis=2)
+    copies = np.bincount(joined)[joined]
+    is_seam = is_along.any(axis=(0, 2)) & ~is_curved
+    widths = np.abs(ends[:, 1] - ends[:, 0])
+    spans_cell = (widths > np.multiply(period, 1 - ROUNDING)) & np.greater(period, 0)
+    if spans_cell.any() or (copies > 1 + is_seam).any() or _differ(widths, joined, period):
+        raise InputError(
+            "the mesh is too coarse to be joined across the seam: it needs three cells along each "
+            "periodic direction, and two along each arc that the seam cuts off. Lower mesh.size."
+        )
+    for axis in np.flatnonzero(period):
+        # An edge may lack a partner where a hole lies opposite, but not where cells do.
+        near, far = (
+            np.sort(ends[side[:, axis] & is_seam & (copies == 1), :, 1 - axis]) for side in is_along
+        )
+        overlaps = np.minimum.outer(near[:, 1], far[:, 1]) - np.maximum.outer(near[:, 0], far[:, 0])
+        is_beyond = ends[..., axis].max() - low[axis] > period[axis] + ROUNDING * max(period)
+        if is_beyond or (overlaps > ROUNDING * max(period)).any():
+            raise InputError(f"the mesh's opposite sides along {'xy'[axis]} do not match.")
+
+
+def _differ(widths: Floats, joined: Indices, period: Period) -> bool:
+    shared = np.empty_like(widths)
+    shared[joined] = widths
+    return bool(np.abs(shared[joined] - widths).max() > 4 * ROUNDING * max(period))
