@@ -34,7 +34,10 @@ def read_directions(
     center = bounds.mean(axis=0)
     covered = center + np.outer([-0.5, 0.5], cell_size * counts)
     _check_cover(covered, bounds, path.name, warn)
-    sampler = ovf.DirectionSampler(grid, (cell_size[0], cell_size[1]))
+    sheets = ovf.representative_sheets(grid.values)
+    if sheets != slice(0, len(grid.values)):
+        warn(_disagreeing(grid, sheets, path.name))
+    sampler = ovf.DirectionSampler(grid, (cell_size[0], cell_size[1]), sheets)
     return lambda x: sampler(x - center)
 
 
@@ -43,6 +46,16 @@ def snapshot_directions(snapshot: Snapshot, bounds: Floats, is_si: bool, warn: W
         raise InputError("a state in metres and a dimensionless [model] cannot start each other.")
     _check_cover(snapshot.patch.bounds, bounds, "the saved state", warn)
     return snapshot.patch.directions
+
+
+def _disagreeing(grid: ovf.Grid, sheets: slice, name: str) -> str:
+    first, last = sheets.start, sheets.stop - 1
+    taken = f"layer {first}" if first == last else f"the mean of layers {first} to {last}"
+    return (
+        f"the {len(grid.values)} layers of {name} disagree over "
+        f"{100 * ovf.disagreement(grid.values):.3g}% of its area, so the start is {taken} alone, "
+        "counted from 0 at the bottom. For another, export only that layer."
+    )
 
 
 def _check_cover(covered: Floats, bounds: Floats, name: str, warn: Warn) -> None:

@@ -1,10 +1,12 @@
 """Reading, writing and sampling OVF files."""
 
 import os
+import re
 import struct
 import subprocess
 import sys
 import tracemalloc
+from random import Random
 
 import numpy as np
 import pytest
@@ -15,7 +17,16 @@ from hypothesis.extra import numpy as numpy_strategies
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skyrmion_fenicsx.errors import InputError
-from skyrmion_fenicsx.io.ovf import DirectionSampler, Grid, is_ovf, read_ovf, scattered, write_ovf
+from skyrmion_fenicsx.io.ovf import (
+    DirectionSampler,
+    Grid,
+    is_ovf,
+    magnetic_layers,
+    read_ovf,
+    scattered,
+    write_ovf,
+)
+from skyrmion_fenicsx.io.starts import read_directions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -143,6 +154,13 @@ DIALECTS = {
     "no line end after binary": ovf(storage="<f8").replace(b"\n# End: Data", b"# End: Data"),
     "no trailer after text": ovf().partition(b"# End: Data")[0],
     "no trailer after binary": ovf(storage="<f8").partition(b"\n# End: Data")[0],
+    "CR text": ovf().replace(b"\n", b"\r"),
+    "Ctrl-Z": ovf().partition(b"# End: Data")[0] + b"\x1a",
+    **{
+        encoding: ovf(Desc="Néel").decode().replace("\n", "\r\n").encode(encoding)
+        for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+    "byte-order mark on binary": b"\xef\xbb\xbf" + ovf(storage="<f8"),
     "byte-order mark": b"\xef\xbb\xbf" + ovf(),
     "Latin-1 description": ovf(Desc="?").replace(b"?", b"N\xe9el \xff # Begin: Data Text"),
     "Fortran": ovf(xstepsize="0.2D+01").replace(b"71.0 72.0", b"7.1D+01 0.72+002"),
@@ -378,6 +396,73 @@ def test_layers_are_averaged_and_cancellation_leaves_a_direction():
     layers = [[[9 * X, ZERO, ZERO]], [[Y, Z, Y]], [[ZERO, ZERO, -Y]]]
     assert_directions(layers, [(-2, 0), (0, 0), (2, 0)], [X + Y, Z, Y])
     assert_directions([[[Z, -Z]]], [(-1e-9, 0), (1e-9, 0), (0, 0)], [Z, -Z, Z])
+
+
+BOUNDS = np.array([[-1.0, -1], [1, 1]])
+
+
+@pytest.mark.parametrize(
+    ("column", "start", "taken"),
+    [
+        ([Z, ZERO, Z + X / 2], Z + (Z + X / 2) / np.hypot(1, 0.5), None),
+        ([Z, ZERO, X / 50 - Z], Z, "layer 0 alone"),
+        ([ZERO, Z + X / 9, Z - X / 9, -Z], Z, "mean of layers 1 to 2"),
+        ([Z - 9 * X, Z - X, Z, Z + X, Z + 9 * X], Z, "layer 2 alone"),
+    ],
+)
+def test_layers_that_disagree_are_not_averaged(column, start, taken, tmp_path):
+    write_ovf(tmp_path / "m.ovf", Grid(np.array(column)[:, None, None], (2, 2, 1)))
+    warnings = []
+    directions = read_directions(tmp_path / "m.ovf", None, BOUNDS, True, warnings.append)
+    assert_allclose(directions(np.zeros((1, 2)))[0], start / np.linalg.norm(start), atol=1e-14)
+    assert [taken in warning for warning in warnings] == [True] * bool(taken)
+
+
+def test_each_magnetic_layer_can_be_sampled():
+    grid = Grid(np.array([ZERO, X, X, ZERO, X, -X])[:, None, None], (1, 1, 1))
+    layers = magnetic_layers(grid.values)
+    assert layers == [slice(1, 3), slice(4, 5), slice(5, 6)]
+    found = [DirectionSampler(grid, sheets=layer)(np.zeros((1, 2)))[0] for layer in layers]
+    assert_array_equal(found, [X, X, -X])
+
+
+SOUND_FILES = [
+    *(ovf(storage=storage, valuemultiplier=2) for storage in ("text", "<f4", ">f8")),
+    *(irregular(POINT_ROWS, storage) for storage in ("text", "<f4")),
+    ovf().decode().encode("utf-16"),
+]
+SCRAPS = b"0 -1 1e89 1e-89 1e999 nan 999999999999 # ## : - . e \0 \xff \xef\xbb\xbf".split()
+SCRAPS += [b"", b" ", b"\n", b"\r", b"\n# Begin: Data Text\n", b"\n# Begin: Data Binary 4\n"]
+
+
+def damaged(content, random):
+    words = list(re.finditer(rb"[^\s:]+", content))
+    values = list(re.finditer(rb"(?<=: )[^\n]+", content))
+    lines = list(re.finditer(rb"[^\n]*\n", content))
+    at = random.randrange(len(content) + 1)
+    spans = [random.choice(found).span() for found in (words, values, values, lines) if found]
+    start, end = random.choice([*spans, (at, at), (at, at + 1), (at, len(content))])
+    new = random.choice([*SCRAPS, 2 * content[start:end], random.randbytes(end - start)])
+    return content[:start] + new + content[end:]
+
+
+@pytest.mark.parametrize("seed", range(len(SOUND_FILES)))
+def test_a_damaged_file_starts_a_film_or_is_refused_by_name(seed, tmp_path):
+    random, path, outcomes = Random(seed), tmp_path / "m.ovf", set()
+    points = np.mgrid[-5:6:2, -5:6:2].reshape(2, -1).T * 1e-9
+    for _ in range(200):
+        content = SOUND_FILES[seed]
+        for _ in range(random.randint(1, 3)):
+            content = damaged(content, random)
+        path.write_bytes(content)
+        try:
+            directions = read_directions(path, None, 5e-9 * BOUNDS, True, lambda _: None)(points)
+        except InputError as refusal:
+            outcomes.add("named" if "m.ovf" in str(refusal) else str(refusal))
+        else:
+            assert_allclose(np.linalg.norm(directions, axis=1), 1)
+            outcomes.add("read")
+    assert outcomes == {"named", "read"}
 
 
 def test_outside_the_sample_takes_the_nearest_cell():

@@ -1,9 +1,12 @@
 """Read a magnetisation from an OVF file."""
 
+import re
 from pathlib import Path
 
+from ...encodings import decoded, is_wide
 from ...errors import InputError
 from .grid import Grid
+from .header import EXPORT_AGAIN
 from .irregular import irregular_grid
 from .rectangular import rectangular_grid
 from .segments import SIGNATURE, Segment, split_segments
@@ -11,6 +14,7 @@ from .table import decode_table
 
 MAX_FILE_BYTES = 4 * 2**30
 _OPENING_BYTES = 4096
+_BINARY_BLOCK = re.compile(rb"#[ \t]*begin[ \t]*:[ \t]*data[ \t]*binary", re.IGNORECASE)
 
 
 def is_ovf(path: Path) -> bool:
@@ -36,7 +40,7 @@ def read_ovf(path: Path, segment: int | None = None) -> Grid:
 
 def _has_signature(path: Path) -> bool:
     with path.open("rb") as file:
-        return SIGNATURE.match(file.read(_OPENING_BYTES)) is not None
+        return SIGNATURE.match(decoded(file.read(_OPENING_BYTES), is_excerpt=True)) is not None
 
 
 def _content(path: Path) -> bytes:
@@ -58,7 +62,18 @@ def _content(path: Path) -> bytes:
             "this is not an OVF file: it does not begin with a line such as '# OOMMF OVF 2.0'. "
             "Give an uncompressed .ovf or .omf file."
         )
-    return path.read_bytes()
+    return _as_utf8(path.read_bytes())
+
+
+def _as_utf8(content: bytes) -> bytes:
+    """Only a file of text can be converted, and a large one is worth leaving alone."""
+    is_plain = content.isascii() and b"\r" not in content and not content.endswith(b"\x1a")
+    if not is_wide(content) and (is_plain or _BINARY_BLOCK.search(content)):
+        return content
+    try:
+        return decoded(content).replace("\u00a0", " ").replace("\u2212", "-").encode()
+    except InputError:
+        raise InputError(f"the file is damaged: it is only partly text. {EXPORT_AGAIN}") from None
 
 
 def _chosen(segments: list[Segment], index: int | None) -> Segment:

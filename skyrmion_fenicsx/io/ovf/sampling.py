@@ -8,12 +8,11 @@ import numpy as np
 from ...arrays import Floats, Mask, normalised, row_norm
 from ...errors import InputError
 from .grid import Grid
+from .layers import CANCELLED, mean_directions
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-# A sum of unit vectors shorter than this points wherever single precision rounded it.
-_CANCELLED = 1e-6
 # In cells. Points on the grid's edge count as inside, whichever way they were rounded.
 _EDGE_TOLERANCE = 1e-3
 
@@ -21,16 +20,19 @@ _EDGE_TOLERANCE = 1e-3
 class DirectionSampler:
     """Maps (n, 2) points, in metres from the grid's centre, to (n, 3) unit vectors.
 
-    `cell_size` (dx, dy) overrides the grid's own.
+    `cell_size` (dx, dy) overrides the grid's own. `sheets` are those along z that are
+    averaged, such as one of `magnetic_layers`.
     """
 
-    def __init__(self, grid: Grid, cell_size: tuple[float, float] | None = None) -> None:
+    def __init__(
+        self, grid: Grid, cell_size: tuple[float, float] | None = None, sheets: slice = slice(None)
+    ) -> None:
         size = grid.cell_size if cell_size is None else cell_size
         if size is None:
             raise InputError("the grid has no length unit. Give its cell size.")
         if not all(0 < step < np.inf for step in size[:2]):
             raise InputError(f"the cell size is {size}. Give positive lengths.")
-        plane = _layer_average(grid.values)
+        plane = mean_directions(grid.values[sheets])
         self._occupied: Mask = np.asarray(plane.any(axis=-1))
         if not self._occupied.any():
             raise InputError("every vector is zero. Give a state that has a magnetisation.")
@@ -58,7 +60,7 @@ class DirectionSampler:
         below = (1 - right) * self._plane[y0, x0] + right * self._plane[y0, x1]
         above = (1 - right) * self._plane[y1, x0] + right * self._plane[y1, x1]
         vectors = (1 - up) * below + up * above
-        cancelled = row_norm(vectors) < _CANCELLED
+        cancelled = row_norm(vectors) < CANCELLED
         x, y = np.rint(index[cancelled]).astype(np.intp).T
         vectors[cancelled] = self._plane[y, x]
         return vectors
@@ -81,20 +83,3 @@ class DirectionSampler:
 
         y, x = np.nonzero(self._occupied & ~binary_erosion(self._occupied))
         return KDTree(np.column_stack([x, y]) * self._cell_shape), self._plane[y, x]
-
-
-def _layer_average(values: Floats) -> Floats:
-    """The mean direction of each column of cells, or its lowest one where the layers cancel."""
-    total, lowest = np.zeros((2, *values.shape[1:]))
-    for layer in values[::-1]:
-        unit = _unit_or_zero(layer)
-        total += unit
-        np.copyto(lowest, unit, where=unit.any(axis=-1, keepdims=True))
-    return _unit_or_zero(np.where(row_norm(total)[..., None] < _CANCELLED, lowest, total))
-
-
-def _unit_or_zero(vectors: Floats) -> Floats:
-    # Scaling first keeps the squares from overflowing or vanishing.
-    largest = np.abs(vectors).max(axis=-1, keepdims=True)
-    scaled = vectors / np.where(largest > 0, largest, 1)
-    return scaled / np.maximum(row_norm(scaled), 1)[..., None]

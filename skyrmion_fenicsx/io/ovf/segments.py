@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...encodings import decoded
 from ...errors import InputError
 from .header import EXPORT_AGAIN, Header
 
 CHECK_VALUES = {4: 1234567.0, 8: 123456789012345.0}
 SIGNATURE = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*(?:#(?:#[^\n]*|[ \t\r]*)\n\s*)*"
-    rb"#[ \t]*oommf[ \t:]*(?:ovf|(?:rectangular|irregular)[ \t]*mesh)",
+    r"\s*(?:#(?:#[^\n]*|[ \t\r]*)\n\s*)*"
+    r"#[ \t]*oommf[ \t:]*(?:ovf|(?:rectangular|irregular)[ \t]*mesh)",
     re.IGNORECASE,
 )
 _RECORD = re.compile(rb"^[ \t]*#([^#:\n]*):([^\n]*)\n?", re.MULTILINE)
@@ -34,8 +35,8 @@ def split_segments(content: bytes) -> list[Segment]:
     promised = position = 0
     while record := _RECORD.search(content, position):
         position = record.end()
-        label = "".join(_decoded(record[1]).split())
-        value = _decoded(record[2].partition(b"##")[0]).strip()
+        label = "".join(_words(record[1]).split())
+        value = _words(record[2].partition(b"##")[0])
         block = "".join(value.split())
         if label == "segmentcount":
             promised = int(Header({label: value}).number(label) or 0)
@@ -58,11 +59,9 @@ def split_segments(content: bytes) -> list[Segment]:
     return segments
 
 
-def _decoded(text: bytes) -> str:
-    try:
-        return text.decode("utf-8").lower()
-    except UnicodeDecodeError:
-        return text.decode("latin-1").lower()
+def _words(record: bytes) -> str:
+    """The header of a binary file keeps its encoding, which is never a wide one."""
+    return decoded(b" " + record.replace(b"\0", b"?")).lower().strip()
 
 
 def _data_block(content: bytes, start: int, header: Header, block: str) -> tuple[Segment, int]:
