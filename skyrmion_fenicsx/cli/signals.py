@@ -9,13 +9,9 @@ from typing import Any
 
 from mpi4py import MPI
 
+from ..interruption import Interrupted, watching
 
-class Interrupted(Exception):
-    """A signal came, and what could be saved has been."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(number)
-        self.number = number
+__all__ = ["Interrupted", "Signals", "deferred_signals"]
 
 
 @dataclass
@@ -41,7 +37,8 @@ def deferred_signals() -> Iterator[Signals]:
 
     before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield signals
+        with watching(lambda: signals.received):
+            yield signals
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

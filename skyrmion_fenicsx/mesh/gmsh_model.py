@@ -4,6 +4,8 @@ import signal
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
 
 import gmsh
 import numpy as np
@@ -11,6 +13,9 @@ import numpy as np
 from ..arrays import Floats, Indices, cross_2d, row_norm
 from ..errors import InputError
 from .triangulation import ARC_SAMPLES, SIDES, Group, Triangulation, bulges_through
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 Entities = Sequence[tuple[int, int]]
 
@@ -97,27 +102,59 @@ def extract(unit: float, surfaces: Entities, groups: Mapping[Hashable, Entities]
     counts = [len(piece) for piece, _ in pieces.values()]
     cells_of = dict(zip(pieces, np.split(cell_of, np.cumsum(counts)[:-1]), strict=True))
 
-    def group(entities: Entities) -> Group:
+    loose: list[Hashable] = []
+
+    def points_at(rows: Indices) -> Indices:
+        # OpenCASCADE may copy a curve into a loop, and leave the group with the original.
+        found = point_of[rows]
+        if (found < 0).any():
+            distance, nearest = tree().query(xyz[rows[found < 0]])
+            width = np.max(tree().maxes - tree().mins)
+            found[found < 0] = np.where(distance <= 1e-7 * width, nearest, -1)
+        return found
+
+    @cache
+    def tree() -> "KDTree":
+        from scipy.spatial import KDTree
+
+        return KDTree(xyz[used])
+
+    def group(name: Hashable, entities: Entities) -> Group:
         none = Group()
         members = [none.cells, *(cells_of[entity] for entity in entities if entity in cells_of)]
         corners = [[none.points[:, None]], [none.edges]]
         for dim, tag in entities:
             if dim < 2:
                 corners[dim] += [rows_of(nodes[:, : dim + 1]) for _, nodes in _elements(dim, tag)]
-        nodes, edges = (point_of[np.concatenate(found)] for found in corners)
-        return Group(np.unique(np.concatenate(members)), edges[are_edges(edges)], nodes[nodes >= 0])
+        nodes, edges = (points_at(np.concatenate(found)) for found in corners)
+        attached = edges[are_edges(edges)]
+        if len(attached) < len(edges) or (nodes < 0).any():
+            loose.append(name)
+        return Group(np.unique(np.concatenate(members)), attached, nodes[nodes >= 0])
 
     kept = are_edges(mesh.arcs)
-    found = {name: group(entities) for name, entities in groups.items()}
-    return Triangulation(points, cells, mesh.arcs[kept], mesh.bulges[kept], found)
+    found = {name: group(name, entities) for name, entities in groups.items()}
+    named = [name for name in loose if isinstance(name, str)] or loose
+    warnings = tuple(
+        f"group {name!r} is not attached to the film, in whole or in part, and a pin holds only "
+        "what is. Join it with BooleanFragments, or embed it with In Surface."
+        for name in named
+    )
+    return Triangulation(points, cells, mesh.arcs[kept], mesh.bulges[kept], found, warnings)
 
 
 def _elements(dim: int, tag: int) -> Iterator[tuple[tuple[int, int], Indices]]:
     """Blocks of elements: their (corner count, order), and their rows of node tags."""
     types, _, nodes = gmsh.model.mesh.getElements(dim, tag)
     for element_type, node_tags in zip(types, nodes, strict=True):
-        _, _, order, count, _, corners = gmsh.model.mesh.getElementProperties(element_type)
+        corners, order, count = _element_kind(element_type)
         yield (corners, order), node_tags.astype(np.int64).reshape(-1, count)
+
+
+@cache
+def _element_kind(element_type: int) -> tuple[int, int, int]:
+    _, _, order, count, _, corners = gmsh.model.mesh.getElementProperties(element_type)
+    return corners, order, count
 
 
 def _triangles(surface: int, tags: Indices, xyz: Floats) -> tuple[Indices, Indices]:
@@ -191,12 +228,13 @@ def _parabolas(mid_sides: Indices, xyz: Floats) -> tuple[Indices, Floats]:
 def _curves(tags: Indices, xyz: Floats) -> tuple[Indices, Floats]:
     """The edges on the model's curves, sampled from the curves themselves."""
     arcs, bulges = [np.zeros((0, 2), np.int64)], [np.zeros((0, len(ARC_SAMPLES), 2))]
+    known = np.full(len(tags), np.nan)
     for _, curve in gmsh.model.getEntities(1):
         if gmsh.model.getType(1, curve) in ("Line", "Discrete curve"):
             continue
         inner, _, parameters = gmsh.model.mesh.getNodes(1, curve)
-        known = np.full(len(tags), np.nan)
-        known[np.searchsorted(tags, inner.astype(np.int64))] = parameters
+        inner = np.searchsorted(tags, inner.astype(np.int64))
+        known[inner] = parameters
         limits = np.ravel(gmsh.model.getParametrizationBounds(1, curve))
         for _, node_tags in _elements(1, curve):
             edges = np.searchsorted(tags, node_tags[:, :2])
@@ -208,4 +246,5 @@ def _curves(tags: Indices, xyz: Floats) -> tuple[Indices, Floats]:
             fits = misfit <= 1e-5 * row_norm(corners[:, 1] - corners[:, 0])
             arcs.append(edges[fits])
             bulges.append(bulges_through(samples[fits][:, [0, -1]], samples[fits, 1:-1]))
+        known[inner] = np.nan
     return np.concatenate(arcs), np.concatenate(bulges)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats, cross_2d, row_dot
+from ..arrays import Floats, cross_2d
 from ..errors import InputError
 from .triangulation import Triangulation
 
-_MOST_PROBES = 1000
-_PAIRS_AT_ONCE = 1_000_000
+# Past this many crossings of a ray with the rim, only some of the rays are followed.
+_MOST_CROSSINGS = 2_000_000
 _CURE = "In a .geo file, join them with BooleanFragments or Coherence."
 
 
@@ -15,19 +15,24 @@ def check_seams(mesh: Triangulation) -> list[str]:
     """Refuses overlaps, and gives a warning for a seam, which may be meant as a cut."""
     cell, side = np.nonzero(np.isin(mesh.cell_edges, mesh.rim))
     start, end = (mesh.points[mesh.cells[cell, (side + step) % 3]] for step in (1, 2))
-    probed = slice(None, None, 1 + len(cell) // _MOST_PROBES)
-    if (_layers(mesh.centroids[cell[probed]], start, end) > 1).any():
+    if (_layers(mesh.centroids[cell], start, end) > 1).any():
         raise InputError(f"its surfaces overlap. {_CURE}")
     outside = (start + end) / 2 + 1e-3 * (end - start)[:, ::-1] * [1, -1]
-    if (_layers(outside[probed], start, end) > 0).any():
+    if (_layers(outside, start, end) > 0).any():
         return [f"surfaces touch without sharing nodes, so no exchange acts between them. {_CURE}"]
     return []
 
 
 def _layers(points: Floats, start: Floats, end: Floats) -> Floats:
-    """How many cells cover each point: the winding number of the rim around it."""
-    angles = []
-    for batch in np.array_split(points, 1 + len(points) * len(start) // _PAIRS_AT_ONCE):
-        a, b = start - batch[:, None], end - batch[:, None]
-        angles.append(np.arctan2(cross_2d(a, b), row_dot(a, b)).sum(axis=1))
-    return np.asarray(np.rint(np.concatenate(angles) / (2 * np.pi)))
+    """How many cells cover the points: the rim's signed crossings of a ray from each along x."""
+    points = points[np.argsort(points[:, 1])]
+    heights = np.sort([start[:, 1], end[:, 1]], axis=0)
+    crossings = np.ptp(np.searchsorted(points[:, 1], heights), axis=0).sum()
+    points = points[:: 1 + crossings // _MOST_CROSSINGS]
+    first, last = np.searchsorted(points[:, 1], heights)
+    edge = np.repeat(np.arange(len(start)), last - first)
+    point = np.arange(len(edge)) + (last - np.cumsum(last - first))[edge]
+    along = (end - start)[edge]
+    upwards = np.sign(along[:, 1])
+    is_ahead = upwards * cross_2d(along, points[point] - start[edge]) > 0
+    return np.bincount(point, upwards * is_ahead, len(points)).astype(np.float64)

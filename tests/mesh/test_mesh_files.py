@@ -10,6 +10,9 @@ import samples
 from support import COMM, area, nodal
 
 import skyrmion_fenicsx as sk
+from skyrmion_fenicsx.mesh.mesh_files import mesh_script, read_mesh, script_bounds
+from skyrmion_fenicsx.mesh.seams import check_seams
+from skyrmion_fenicsx.mesh.triangulation import Triangulation
 
 MODEL = sk.Model(0, -1)
 TWO_SQUARES = """
@@ -172,3 +175,106 @@ def test_doubtful_geometries_are_warned_of(text, words, folder):
     assert [word in warning for word, warning in zip(words, warnings, strict=True)] == [True] * len(
         words
     )
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        "Transfinite Curve{1:4} = 3;\nTransfinite Surface{1};",
+        "Transfinite Curve{1:4} = 4 Using Bump 2;\nTransfinite Surface{1};\nRecombine Surface{1};",
+        "Transfinite Curve{1} = 2;",
+    ],
+)
+def test_the_size_holds_for_transfinite_surfaces(constraints, tmp_path):
+    mesh = mesh_script(sk.MeshFile(script(tmp_path, TWO_SQUARES % 5 + constraints)), 0.125, 2)
+    assert np.linalg.norm(np.diff(mesh.points[mesh.edges[mesh.rim]], axis=1), axis=2).max() < 0.27
+    assert mesh.areas.max() < 0.7 * 0.25**2
+    assert mesh.areas.sum() == pytest.approx(32)
+    # The free square is not made finer along with the other.
+    assert np.mean(mesh.areas[mesh.centroids[:, 0] > 5]) > 0.2 * 0.25**2
+
+
+def test_a_transfinite_curve_is_still_followed_when_it_is_refined(folder):
+    geometry = sk.MeshFile(script(folder, DISK + "Transfinite Curve{1} = 9;\n"))
+    film = sk.Film(geometry, MODEL, mesh_size=4, order=2)
+    assert area(film) == pytest.approx(1600 * math.pi, rel=1e-6)
+
+
+def partitioned(folder, **options):
+    gmsh.initialize(interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.merge(str(script(folder, GROUPED + "Mesh.MeshSizeMax = 1;\n")))
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(folder / "whole.msh"))
+    gmsh.model.mesh.partition(3)
+    gmsh.write(str(folder / "film.msh"))
+    gmsh.finalize()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"Binary": 1}, {"MshFileVersion": 2.2}, {"PartitionCreateGhostCells": 1}, {"SaveAll": 1}],
+    ids=str,
+)
+def test_a_partitioned_mesh_is_the_whole_one(options, tmp_path):
+    partitioned(tmp_path, **options)
+    whole, mesh = (read_mesh(sk.MeshFile(tmp_path / name)) for name in ("whole.msh", "film.msh"))
+    assert np.sort(mesh.areas) == pytest.approx(np.sort(whole.areas))
+    assert (len(mesh.points), mesh.warnings) == (len(whole.points), ())
+    assert mesh.groups.keys() == whole.groups.keys()
+    assert mesh.areas[mesh.groups["right"].cells].sum() == pytest.approx(16)
+    assert len(mesh.groups["west"].edges) == len(whole.groups["west"].edges) > 0
+
+
+def test_one_partition_of_several_is_refused(tmp_path):
+    partitioned(tmp_path, PartitionSplitMeshFiles=1)
+    with pytest.raises(sk.InputError, match="only one of 3 partitions"):
+        read_mesh(sk.MeshFile(tmp_path / "film_2.msh"))
+
+
+def test_a_merged_mesh_is_refused_unless_it_is_given_a_geometry(tmp_path):
+    meshed(tmp_path, DISK)
+    for more in ("", 'SetFactory("OpenCASCADE");\nDisk(9) = {99, 0, 0, 4};\n'):
+        with pytest.raises(sk.InputError, match="Merge gives surface 1"):
+            script_bounds(sk.MeshFile(script(tmp_path, 'Merge "film.msh";\n' + more)))
+    source = sk.MeshFile(script(tmp_path, 'Merge "film.msh";\nCreateGeometry;\n'))
+    mesh = mesh_script(source, 2, 1)
+    assert mesh.areas.sum() == pytest.approx(1600 * math.pi, rel=5e-3)
+    assert mesh.side_lengths.mean() == pytest.approx(2, rel=0.1)
+
+
+def test_a_group_on_a_copied_curve_holds_it_and_a_loose_one_is_named(tmp_path):
+    text = """SetFactory("OpenCASCADE");
+    Circle(1) = {0, 0, 0, 40, 0, Pi};
+    Point(11) = {-40, 0, 0}; Point(12) = {40, 0, 0}; Line(2) = {11, 12};
+    Curve Loop(1) = {2, 1}; Plane Surface(1) = {1};
+    Circle(9) = {0, 20, 0, 5};
+    Physical Curve("arc") = {1}; Physical Curve("ring") = {9};
+    """
+    mesh = mesh_script(sk.MeshFile(script(tmp_path, text)), 4, 1)
+    ends = mesh.points[mesh.groups["arc"].edges]
+    assert np.linalg.norm(ends, axis=2) == pytest.approx(40)
+    assert np.linalg.norm(np.diff(ends, axis=1), axis=2).sum() == pytest.approx(40 * math.pi, 1e-3)
+    assert ["'ring' is not attached" in warning for warning in mesh.warnings] == [True]
+
+
+@pytest.mark.parametrize("ending", ["", "Mesh 2;\n"])
+def test_a_compound_surface_is_whole(ending, tmp_path):
+    text = TWO_SQUARES % 4 + "Coherence;\nCompound Surface{1, 2};\n" + ending
+    mesh = mesh_script(sk.MeshFile(script(tmp_path, text)), 1, 1)
+    assert (mesh.areas.sum(), mesh.warnings) == (pytest.approx(32), ())
+
+
+def test_one_overlap_among_thousands_of_islands_is_found():
+    corners = 2.0 * np.indices((60, 60)).reshape(2, -1).T
+
+    def islands():
+        points = (corners[:, None] + [[0, 0], [1, 0], [0, 1]]).reshape(-1, 2)
+        return Triangulation(points, np.arange(len(points)).reshape(-1, 3), None, None, {})
+
+    assert check_seams(islands()) == []
+    corners[1001] = corners[1000] + 0.1
+    with pytest.raises(sk.InputError, match="overlap"):
+        check_seams(islands())
