@@ -10,18 +10,16 @@ dependencies:
   - slepc4py
   - mpich
   - c-compiler
-  - python-gmsh
-  - h5py
-  - matplotlib-base
-  - numpy
-  - pint
-  - pydantic
-  - pyvista
-  - rich
-  - scipy
-  - shapely
-  - shapely>=2
-  - threadpoolctl
-  - tomli-w
-  - typer
+  - python-gmsh>=4.13
+  - h5py>=3.11
+  - matplotlib-base>=3.8.4
+  - numpy>=2
+  - pint>=0.24.4
+  - pydantic>=2.7
+  - rich>=13
+  - scipy>=1.13
+  - shapely>=2.0.4
+  - threadpoolctl>=3.2
+  - tomli-w>=1
+  - typer>=0.15.4
   - pip

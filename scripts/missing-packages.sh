@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints the Debian packages of the system pieces that are missing: for FFCx, gmsh and pictures.
+# Prints the Debian packages of the system pieces that are missing: for FFCx and gmsh.
 libraries=$(PATH="$PATH:/sbin:/usr/sbin" ldconfig -p 2>/dev/null) || exit 0
 missing=()
 command -v gcc >/dev/null || missing+=(gcc libc6-dev)
@@ -12,7 +12,5 @@ libXft.so.2 libxft2
 libXinerama.so.1 libxinerama1
 libXcursor.so.1 libxcursor1
 libgomp.so.1 libgomp1
-libEGL.so.1 libegl1
-libEGL_mesa.so.0 libegl-mesa0 libgl1-mesa-dri
 LIST
 echo "${missing[*]}"

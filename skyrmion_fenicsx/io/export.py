@@ -1,14 +1,16 @@
 """A state in the formats of other programs."""
 
+import base64
 import math
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import row_norm
 from ..errors import InputError
 from . import ovf
-from .atomic import replacing
+from .atomic import write_text
 from .saved_state import FORMAT, VTK_CELLS, Snapshot
 
 _MOST_GRID_CELLS = 2**26
@@ -61,16 +63,31 @@ def _default_cell_size(snapshot: Snapshot) -> float:
 
 
 def _write_vtu(snapshot: Snapshot, path: Path) -> None:
-    import pyvista
-
     patch = snapshot.patch
-    cell_type, order = VTK_CELLS[patch.cells.shape[1]]
-    points = np.c_[patch.points, np.zeros(len(patch.points))]
-    grid = pyvista.UnstructuredGrid({cell_type: patch.cells[:, order]}, points)
-    grid.point_data["m"] = patch.values
-    grid.field_data["format"] = [FORMAT]
-    with replacing(path) as scratch:
-        scratch.touch()  # VTK only logs a failure to open
-        grid.save(scratch)
-        if b"</VTKFile>" not in scratch.read_bytes()[-64:]:
-            raise OSError(f"{path} could not be written in full.")
+    count, width = patch.cells.shape
+    cell_type, order = VTK_CELLS[width]
+    lines = [
+        '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
+        'header_type="UInt64"><UnstructuredGrid>',
+        f"<FieldData>{_vtu_array('format', 'Int64', [FORMAT])}</FieldData>",
+        f'<Piece NumberOfPoints="{len(patch.points)}" NumberOfCells="{count}">',
+        '<PointData Vectors="m">',
+        _vtu_array("m", "Float64", patch.values),
+        "</PointData><Points>",
+        _vtu_array("Points", "Float64", np.c_[patch.points, np.zeros(len(patch.points))]),
+        "</Points><Cells>",
+        _vtu_array("connectivity", "Int64", patch.cells[:, order].ravel()),
+        _vtu_array("offsets", "Int64", width * np.arange(1, count + 1)),
+        _vtu_array("types", "UInt8", np.full(count, cell_type)),
+        "</Cells></Piece></UnstructuredGrid></VTKFile>\n",
+    ]
+    write_text(path, "\n".join(lines))
+
+
+def _vtu_array(name: str, kind: str, values: ArrayLike) -> str:
+    array = np.asarray(values, dtype=np.dtype(kind.lower()).newbyteorder("<"))
+    data = base64.b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()).decode()
+    return (
+        f'<DataArray Name="{name}" type="{kind}" format="binary" NumberOfTuples="{len(array)}" '
+        f'NumberOfComponents="{array[0].size}">{data}</DataArray>'
+    )

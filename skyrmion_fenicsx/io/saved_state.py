@@ -14,13 +14,14 @@ import numpy as np
 import ufl
 
 from .. import parallel
-from ..arrays import Floats
+from ..arrays import Floats, row_norm
 from ..errors import InputError
 from ..mesh.patch import Patch
 from ..mesh.space import Space, lagrange
 from .atomic import replacing
 
 FORMAT = 1
+_NAME = "state.vtkhdf"
 _OWN = "skyrmion_fenicsx"
 # For three and six nodes: VTK's cell type, and which of DOLFINx's nodes stands where.
 VTK_CELLS = {3: (5, [0, 1, 2]), 6: (22, [0, 1, 2, 5, 3, 4])}
@@ -63,8 +64,20 @@ def write_state(
         channel.Free()
 
 
+def state_file(path: Path) -> Path:
+    """The file itself, or the state in a folder of results."""
+    if not path.is_dir():
+        return path
+    if (path / _NAME).exists():
+        return path / _NAME
+    others = sorted([*path.glob("[!.]*.vtkhdf"), *path.glob(f"*/{_NAME}")])
+    cure = f"Name one state, such as {others[0]}." if others else "Name the folder of a run."
+    raise InputError(f"the folder {path} holds no {_NAME}. {cure}")
+
+
 def read_snapshot(path: Path) -> Snapshot:
-    with _opened(path) as file:
+    """From a file, or a folder of results."""
+    with _opened(state_file(path)) as file:
         return Snapshot(_read_patch(file), _thickness(file))
 
 
@@ -90,7 +103,8 @@ def read_state(path: Path, comm: MPI.Comm) -> tuple[Space, Floats, float | None]
 
 
 def is_saved_state(path: Path) -> bool:
-    return bool(h5py.is_hdf5(path))
+    """Whether `read_snapshot` is the reader for this path."""
+    return path.is_dir() or (path.is_file() and bool(h5py.is_hdf5(path)))
 
 
 def _write(
@@ -113,6 +127,8 @@ def _write(
         grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
         points = grid.create_dataset("Points", (nodes, 3), "f8")
         m = grid.create_dataset("PointData/m", (nodes, 3), "f8")
+        # VTK looks on the array. The format's older specification puts the mark on the group.
+        m.attrs["Attribute"] = np.bytes_("Vectors")
         grid["PointData"].attrs["Vectors"] = np.bytes_("m")
         node = cell = 0
         for x, u, cells in parts:
@@ -146,7 +162,9 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                     f"{FORMAT}. Upgrade skyrmion_fenicsx."
                 )
             yield file
-    except (OSError, KeyError) as error:
+    except InputError:
+        raise
+    except (OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a saved state, or is damaged: {error}") from None
 
 
@@ -157,8 +175,10 @@ def _read_patch(file: h5py.File) -> Patch:
     points, m = np.ascontiguousarray(grid["Points"][:][:, :2]), grid["PointData/m"][:]
     if not (np.isfinite(m).all() and np.isfinite(points).all()):
         raise OSError("it holds values that are not finite.")
-    if len(m) != len(points) or cells.min() < 0 or cells.max() >= len(points):
+    if m.shape != (len(points), 3) or cells.min() < 0 or cells.max() >= len(points):
         raise OSError("its cells and points do not match.")
+    if zeros := np.count_nonzero(row_norm(m) < 1e-9):
+        raise OSError(f"m is zero, and so has no direction, at {zeros:,} of its {len(m):,} nodes.")
     return Patch(points, cells, m)
 
 

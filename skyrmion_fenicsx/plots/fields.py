@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..io.atomic import replacing
 from ..io.saved_state import Snapshot
 from ..mesh.patch import Patch
-from .rendering import render
+from .rendering import draw_arrows, draw_film, film_box
 
 STATE_COLOURS = "RdBu_r"
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
@@ -55,12 +55,13 @@ def save_figure(figure: Figure, path: Path) -> None:
 def _film_figure(
     snapshot: Snapshot, heights: Floats, colours: str, label: str
 ) -> tuple[Figure, Any]:
-    arrows = _arrows(snapshot.patch) if colours == STATE_COLOURS else None
-    image, box = render(snapshot.patch, heights, colours, arrows)
+    box = film_box(snapshot.patch)
     width, height = np.ptp(box, axis=0) / np.ptp(box, axis=0).max() * 4.2
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1))
-    axes.imshow(image, extent=_extent(snapshot, box))
+    draw_film(axes, snapshot.patch, heights, colours, _scale(snapshot))
+    if colours == STATE_COLOURS:
+        draw_arrows(axes, *np.multiply(_arrows(snapshot.patch), _scale(snapshot)))
     unit = "" if snapshot.thickness is None else " (nm)"
     axes.set(xlabel=f"$x${unit}", ylabel=f"$y${unit}")
     bar_height = max(1.0, 1.2 / height)
@@ -89,10 +90,10 @@ def _add_close_up(snapshot: Snapshot, heights: Floats, colours: str, axes: Any, 
     used, cells = np.unique(cells, return_inverse=True)
     near = Patch(patch.points[used], cells.reshape(-1, 3 * patch.order), patch.values[used])
     window = middle + np.outer([-1, 1], [reach, reach])
-    arrows = _arrows(near, window, 200) if colours == STATE_COLOURS else None
-    image, box = render(near, heights[used], colours, arrows)
     inset = axes.inset_axes((0.6, 0.6, 0.38, 0.38))
-    inset.imshow(image, extent=_extent(snapshot, box))
+    draw_film(inset, near, heights[used], colours, _scale(snapshot))
+    if colours == STATE_COLOURS:
+        draw_arrows(inset, *np.multiply(_arrows(near, window, 200), _scale(snapshot)))
     x, y = window.T * _scale(snapshot)
     inset.set(
         xlim=x, ylim=y, xticks=[], yticks=[], xlabel=f"{x[1] - x[0]:.3g}{unit and ' nm'} across"
@@ -110,11 +111,6 @@ def _arrows(patch: Patch, box: Floats | None = None, count: int = _ARROWS) -> tu
     m, is_inside = patch.sample(points)
     is_shown = is_inside & (row_norm(m[:, :2]) > 0.1)
     return points[is_shown], 0.95 * spacing * m[is_shown, :2]
-
-
-def _extent(snapshot: Snapshot, box: Floats) -> tuple[float, float, float, float]:
-    (left, bottom), (right, top) = box * _scale(snapshot)
-    return left, right, bottom, top
 
 
 def _scale(snapshot: Snapshot) -> float:

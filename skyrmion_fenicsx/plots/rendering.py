@@ -1,102 +1,59 @@
-"""Rendering a coloured film with arrows to an image, by pyvista and without a screen."""
+"""Drawing a coloured film and its arrows, by matplotlib alone."""
 
-import ctypes
-import os
-import sys
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.transforms import Affine2D
 
 from ..arrays import Floats
 from ..mesh.patch import Patch
 from ..mesh.reference import lattice, shape_functions
 
 _PIXELS = 1400
-_HEADLESS_DRIVERS = {
-    "vtkEGLRenderWindow": ("libEGL_mesa.so.0", "libEGL_nvidia.so.0"),
-    "vtkOSOpenGLRenderWindow": ("libOSMesa.so.8", "libOSMesa.so.6"),
-}
+_CELLS_AT_ONCE = 50_000
+_ARROW = np.array(
+    [-0.5 - 0.05j, 0.05 - 0.05j, 0.05 - 0.2j, 0.5, 0.05 + 0.2j, 0.05 + 0.05j, -0.5 + 0.05j]
+)
 
 
-def render(
-    patch: Patch, heights: Floats, colours: str, arrows: tuple[Floats, Floats] | None
-) -> tuple[np.ndarray, Floats]:
-    """The image, and the corners of the box that it shows.
-
-    `heights` at the points run from −1 to 1. `arrows` are their middles and their vectors.
-    """
-    _choose_driver()
-    import pyvista
-
-    middle, extent = patch.bounds.mean(axis=0), np.ptp(patch.bounds, axis=0)
-    unit = extent.max()  # OpenGL works in single precision
-    extent = extent + 0.02 * unit
+def draw_film(axes: Any, patch: Patch, heights: Floats, colours: str, scale: float) -> None:
+    """`heights` at the points run from −1 to 1. The axes show lengths times `scale`."""
+    box = film_box(patch)
+    extent = np.ptp(box, axis=0)
     size = np.maximum(np.rint(_PIXELS * extent / extent.max()), 16).astype(int)
-    plotter = pyvista.Plotter(off_screen=True, window_size=size.tolist(), lighting="none")
-    try:
-        plotter.set_background("white")
-        points, triangles, heights = _triangles(patch, heights)
-        film = pyvista.PolyData.from_regular_faces(_lifted((points - middle) / unit, 0), triangles)
-        plotter.add_mesh(
-            film, scalars=heights, cmap=colours, clim=(-1, 1), lighting=False, show_scalar_bar=False
-        )
-        if arrows is not None and len(arrows[0]):
-            shapes = _arrow_shapes(pyvista, (arrows[0] - middle) / unit, arrows[1] / unit)
-            plotter.add_mesh(shapes, color="black", lighting=False)
-        plotter.enable_parallel_projection()
-        plotter.camera_position = [(0, 0, 2), (0, 0, 0), (0, 1, 0)]
-        extent[1] = extent[0] * size[1] / size[0]
-        plotter.camera.parallel_scale = extent[1] / unit / 2
-        image = plotter.screenshot(return_img=True)
-    finally:
-        plotter.close()
-    return np.asarray(image), middle + np.outer([-0.5, 0.5], extent)
+    canvas: Any = RendererAgg(int(size[0]), int(size[1]), dpi=72)
+    for start in range(0, len(patch.cells), _CELLS_AT_ONCE):
+        corners = _triangles(patch, heights, slice(start, start + _CELLS_AT_ONCE))
+        # Shaded in grey and coloured afterwards, since a blend of two colours is not on their map.
+        greys = np.ones((len(corners), 3, 4))
+        greys[..., :3] = (corners[..., 2:].clip(-1, 1) + 1) / 2
+        pixels = (corners[..., :2] - box[0]) / extent * size
+        canvas.draw_gouraud_triangles(canvas.new_gc(), pixels, greys, Affine2D())
+    shaded = np.asarray(canvas.buffer_rgba())
+    image = colormaps[colours].resampled(256)(shaded[..., 0], bytes=True)
+    image[shaded[..., 3] < 128] = 255
+    axes.imshow(image[..., :3], extent=box.T.ravel() * scale)
 
 
-def _triangles(patch: Patch, heights: Floats) -> tuple[Floats, np.ndarray, Floats]:
-    """Linear triangles, small enough to show a quadratic field and curved sides."""
+def draw_arrows(axes: Any, middles: Floats, vectors: Floats) -> None:
+    outlines = (middles @ [1, 1j])[:, None] + (vectors @ [1, 1j])[:, None] * _ARROW
+    shapes: Any = np.stack([outlines.real, outlines.imag], axis=-1)
+    axes.add_collection(PolyCollection(shapes, facecolors="black", linewidths=0), autolim=False)
+
+
+def film_box(patch: Patch) -> Floats:
+    """The corners of what `draw_film` shows."""
+    return patch.bounds + np.array([[-0.01], [0.01]]) * np.ptp(patch.bounds, axis=0).max()
+
+
+def _triangles(patch: Patch, heights: Floats, cells: slice) -> Floats:
+    """x, y and height at the corners of triangles that are small enough to look curved."""
+    nodes = patch.cells[cells]
+    nodal = np.dstack([patch.points[nodes], heights[nodes]])
     if patch.order == 1:
-        return patch.points, patch.cells, heights
+        return nodal
     grid = lattice(4 if len(patch.cells) < 20_000 else 2)
-    nodal = np.c_[patch.points, heights][patch.cells]
-    samples = (shape_functions(grid.barycentric, order=2) @ nodal).reshape(-1, 3)
-    triangles = grid.cells(1) + len(grid.ij) * np.arange(len(patch.cells))[:, None, None]
-    return samples[:, :2], triangles.reshape(-1, 3), samples[:, 2]
-
-
-def _arrow_shapes(pyvista: Any, middles: Floats, vectors: Floats) -> Any:
-    outline = np.array(
-        [-0.5 - 0.05j, 0.1 - 0.05j, 0.1 + 0.05j, -0.5 + 0.05j, 0.05 - 0.2j, 0.5, 0.05 + 0.2j]
-    )
-    points = (middles @ [1, 1j])[:, None] + (vectors @ [1, 1j])[:, None] * outline
-    faces = np.array([[0, 1, 2], [0, 2, 3], [4, 5, 6]]) + 7 * np.arange(len(middles))[:, None, None]
-    flat = np.c_[points.real.ravel(), points.imag.ravel()]
-    return pyvista.PolyData.from_regular_faces(_lifted(flat, 0.01), faces.reshape(-1, 3))
-
-
-def _lifted(points: Floats, z: float) -> Floats:
-    return np.c_[points, np.full(len(points), z)]
-
-
-def _choose_driver() -> None:
-    """VTK ends the whole process if it finds no OpenGL, so look for one first."""
-    if sys.platform != "linux" or "VTK_DEFAULT_OPENGL_WINDOW" in os.environ:
-        return
-    for window, libraries in _HEADLESS_DRIVERS.items():
-        has_loader = "EGL" not in window or _loads("libEGL.so.1")
-        if has_loader and any(_loads(library) for library in libraries):
-            os.environ["VTK_DEFAULT_OPENGL_WINDOW"] = window
-            return
-    if not os.environ.get("DISPLAY"):
-        raise OSError(
-            "pictures need OpenGL, and none is installed "
-            "(Debian and Ubuntu: apt install libegl1 libgl1-mesa-dri)."
-        )
-
-
-def _loads(library: str) -> bool:
-    try:
-        ctypes.CDLL(library)
-    except OSError:
-        return False
-    return True
+    return (shape_functions(grid.barycentric, order=2) @ nodal)[:, grid.cells(1)].reshape(-1, 3, 3)

@@ -61,6 +61,11 @@ def _coordinates(axis: Axis) -> tuple[np.ndarray | None, str, np.ndarray | None]
     return values @ along, f"{axis.key} along ({direction}){suffix}", along
 
 
+def _verbatim(text: str) -> str:
+    """matplotlib would set what lies between two dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
 def _column(rows: list[Row], name: str) -> np.ndarray:
     return np.array([np.nan if row[name] is None else row[name] for row in rows], dtype=float)
 
@@ -89,7 +94,7 @@ def _curves(axis: Axis, rows: list[Row]) -> Figure:
     if x is None:
         x = np.arange(len(rows), dtype=float)
         plots[-1].set_xticks(
-            x, [str(value)[-24:] for value in axis.values], rotation=30, ha="right"
+            x, [_verbatim(str(value)[-24:]) for value in axis.values], rotation=30, ha="right"
         )
     jumps = np.flatnonzero([row["jump"] for row in rows])
     is_doubtful = np.array([not row["converged"] or row["stability"] == "saddle" for row in rows])
@@ -101,7 +106,7 @@ def _curves(axis: Axis, rows: list[Row]) -> Figure:
             plot.annotate("", (x[jump], y[jump]), (x[jump - 1], y[jump - 1]), arrowprops=arrow)
         plot.set_ylabel(name)
         plot.grid(alpha=0.3)
-    plots[-1].set_xlabel(label)
+    plots[-1].set_xlabel(_verbatim(label))
     keys = [Line2D([], [], color="C3", label="jump")] * bool(len(jumps)) + _doubt_key(
         is_doubtful.any()
     )
@@ -160,13 +165,12 @@ def _phase_map(
     for axis, ticks, side in ((across, shown[1], plot.xaxis), (up, shown[0], plot.yaxis)):
         values, label, _ = _coordinates(axis)
         texts = [str(axis.values[i])[-16:] if values is None else f"{values[i]:.4g}" for i in ticks]
-        side.set_ticks(ticks, texts, fontsize=8)
-        side.set_label_text(label)
+        side.set_ticks(ticks, [_verbatim(text) for text in texts], fontsize=8)
+        side.set_label_text(_verbatim(label))
     plot.set(**limits)
     if len(varied) > 2:
-        plot.set_title(
-            ", ".join(f"{grid.axes[p].key} = {grid.axes[p].values[0]}" for p in varied[2:])
-        )
+        held = (f"{grid.axes[p].key} = {grid.axes[p].values[0]}" for p in varied[2:])
+        plot.set_title(_verbatim(", ".join(held)))
     keys = [Patch(color=colour, label=name) for colour, name in zip(colours, textures, strict=True)]
     keys += _doubt_key(is_doubtful.any()) + [
         Line2D([], [], color="k", marker="^", ls="", label="jump")

@@ -42,6 +42,7 @@ def test_vtk_reads_it(order, suffix, tmp_path):
     result, path = relaxed(order), tmp_path / f"state{suffix}"
     (result.save if suffix == ".vtkhdf" else result.export)(path)
     grid = pyvista.read(path)
+    assert grid.GetPointData().GetVectors().GetName() == "m"
     x, m = in_order(grid)
     assert x == pytest.approx(nodal(result.m)[0], rel=0, abs=1e-21)
     assert np.array_equal(m, nodal(result.m)[1])
@@ -123,6 +124,25 @@ def test_a_bad_state_is_refused(damage, tmp_path):
     words = {"cut": "damaged", "newer": "Upgrade", "foreign": "not a state"}[damage]
     with pytest.raises(sk.InputError, match=f"state.vtkhdf.*{words}"):
         sk.load(path)
+
+
+@pytest.mark.parametrize("nodes", [slice(None), slice(3, 4)])
+def test_a_state_with_zero_vectors_is_refused(nodes, tmp_path):
+    relaxed().save(tmp_path / "state.vtkhdf")
+    with h5py.File(tmp_path / "state.vtkhdf", "r+") as file:
+        file["VTKHDF/PointData/m"][nodes] = 0
+    with pytest.raises(sk.InputError, match=r"state\.vtkhdf.*m is zero"):
+        sk.load(tmp_path / "state.vtkhdf")
+
+
+@pytest.mark.parallel
+def test_a_folder_stands_for_its_state(folder):
+    result = relaxed()
+    (folder / "point_0000").mkdir(exist_ok=True)
+    result.save(folder / "point_0000/state.vtkhdf")
+    assert np.array_equal(nodal(sk.load(folder / "point_0000").m)[1], nodal(result.m)[1])
+    with pytest.raises(sk.InputError, match=r"holds no state\.vtkhdf.*point_0000/state\.vtkhdf"):
+        sk.load(folder)
 
 
 @pytest.mark.parallel
