@@ -1,10 +1,12 @@
 """The errors that users are meant to see."""
 
+import errno
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-# Names in mumax3, OOMMF and Ubermag.
+# Names in mumax3, OOMMF, Ubermag and the literature.
 _OTHER_CODES = {
     **dict.fromkeys(["ku", "ku1", "k1"], "K"),
     **dict.fromkeys(["dind", "dbulk"], "D"),
@@ -12,7 +14,18 @@ _OTHER_CODES = {
     **dict.fromkeys(["anisu", "u"], "easy_axis"),
     "msat": "Ms",
     "aex": "A",
+    "skyrmionium": "target",
+    **dict.fromkeys(["spiral", "cycloid", "stripes"], "helix"),
+    **dict.fromkeys(["circle", "cylinder"], "disk"),
+    **dict.fromkeys(["neel", "néel", "cnv", "cnv_z"], "interfacial"),
+    "bloch": "bulk",
 }
+_PETSC_ERR_MEM = 55
+_OUT_OF_MEMORY = re.compile(
+    "out of memory|bad_alloc|(cannot|could not|unable to|failed to) allocate|allocation failed"
+    "|failed to map segment|error code (is: )?55\\b",
+    re.IGNORECASE,
+)
 
 
 class InputError(ValueError):
@@ -44,11 +57,24 @@ def under_key(key: str) -> Iterator[None]:
         raise InputError(error.problem, f"{key}.{error.key}" if error.key else key) from None
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether an error, or one behind it, is some library's way to say so."""
+    if error is None or isinstance(error, InputError):
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or getattr(error, "ierr", None) == _PETSC_ERR_MEM
+        or _OUT_OF_MEMORY.search(str(error)) is not None
+        or is_out_of_memory(error.__cause__ or error.__context__)
+    )
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all."""
     by_lower_case = {name.lower(): name for name in known}
-    ours = _OTHER_CODES.get(word.lower(), word)
-    nearest = get_close_matches(ours.lower(), by_lower_case, n=1)
+    ours = _OTHER_CODES.get(word.strip().lower(), word).lower()
+    nearest = get_close_matches(ours if ours in by_lower_case else word.lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."

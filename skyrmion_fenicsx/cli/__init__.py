@@ -4,20 +4,24 @@ import errno
 import io
 import os
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .. import __version__
-from ..errors import InputError, SolverError
+from ..errors import InputError, SolverError, is_out_of_memory
+from ..installation import WrongBuild, require_real_petsc
 
 NOT_CONVERGED, BAD_INPUT, FAILED = 1, 2, 3
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _UNHEARD = io.StringIO()
+_SHARED_BY_ALL_RANKS = (InputError, OSError, SolverError, WrongBuild)
+_USERS = (InputError, FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError)
 
 app = typer.Typer(
     help="Equilibrium states of chiral magnetic films. Every command also runs under mpirun.",
@@ -124,38 +128,50 @@ def _commands() -> Iterator[Any]:
 
         from . import commands
         from .signals import Interrupted
-    except (ImportError, OSError, RuntimeError) as error:
-        print(f"error: a library is missing: {error}\n{_MISSING}", file=sys.stderr)
+    except (ImportError, OSError, RuntimeError, MemoryError) as error:
+        message = f"a library is missing: {error}\n{_MISSING}"
+        if is_out_of_memory(error):
+            message = "out of memory while loading the libraries. Raise `ulimit -v`."
+        print(f"error: {message}", file=sys.stderr)
         raise typer.Exit(FAILED) from None
     comm = MPI.COMM_WORLD
     try:
+        require_real_petsc()
         yield commands
         return
-    except InputError as error:
-        message, status = f"error: {error}", BAD_INPUT
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
-        message, status = f"error: {error}", BAD_INPUT
-    except (OSError, SolverError) as error:
-        message, status = f"error: {error}", FAILED
-        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            message += ". Make room; `run --resume` keeps what is finished."
     except Interrupted as error:
         message, status = "Interrupted. Add --resume to carry on from here.", 128 + error.number
     except BaseException as error:
-        # This rank may be alone in it, so the others cannot be waited for.
-        is_cancelled = isinstance(error, KeyboardInterrupt)
-        if not is_cancelled:
-            traceback.print_exc()
-        status = 130 if is_cancelled else FAILED
-        if comm.size > 1:
-            comm.Abort(status)
-        raise typer.Exit(status) from None
+        if is_out_of_memory(error) or not isinstance(error, _SHARED_BY_ALL_RANKS):
+            _stop_alone(error, comm)
+        message, status = f"error: {error}", BAD_INPUT if isinstance(error, _USERS) else FAILED
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            message += ". Make room; `run --resume` keeps what is finished."
     if comm.rank == 0:
         print(message, file=sys.stderr, flush=True)
     comm.barrier()
     raise typer.Exit(status)
 
 
+def _stop_alone(error: BaseException, comm: Any) -> NoReturn:
+    """This rank may be alone in its error, so the others cannot be waited for."""
+    is_cancelled = isinstance(error, KeyboardInterrupt)
+    if is_out_of_memory(error):
+        traceback.clear_frames(error.__traceback__)  # frees their arrays, to have room to print
+        print(_NO_MEMORY, file=sys.stderr, flush=True)
+    elif not is_cancelled:
+        traceback.print_exception(error)
+    status = 130 if is_cancelled else FAILED
+    if comm.size > 1:
+        time.sleep(0.2)  # mpirun drops what it has not passed on when a rank aborts
+        comm.Abort(status)
+    raise typer.Exit(status) from None
+
+
+_NO_MEMORY = (
+    "error: out of memory. Give a larger mesh.size or mesh.accuracy, or give the run more memory; "
+    "with the same case, `run --resume` keeps what is finished."
+)
 _MISSING = (
     "This program needs DOLFINx 0.11, and gmsh's libraries "
     "(Debian and Ubuntu: apt install libglu1-mesa libxft2 libxinerama1 libxcursor1 libgomp1)."
