@@ -48,6 +48,7 @@ _QUANTITY = re.compile(
     r"(?:[eE](?P<exponent>[+-]?\d+)|\s*[x×*·]\s*10\^(?P<power>[+-]?\d+))?"
     r"\s*(?P<unit>\D.*)?"
 )
+_POWER = re.compile(r"(?<=[^\d\s])\s*\^[\s(+-]*\d(\.0)?(?![\d.]|[\s)]*\^)")
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,16 @@ def to_si(value: object, kind: Kind) -> Quantity:
     return quantity
 
 
+def without_invisibles(text: str) -> str:
+    """Without the characters of no width that come along from web pages and PDFs."""
+    return text.translate({ord(c): None for c in set(text) if unicodedata.category(c) == "Cf"})
+
+
 def _split(text: str, kind: Kind) -> tuple[float, str]:
     plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", r"^\g<0>", text)
-    plain = unicodedata.normalize("NFKC", plain).replace("−", "-").replace("°", "deg").strip()
+    plain = unicodedata.normalize("NFKC", plain).replace("−", "-").replace("°", "deg")
+    plain = without_invisibles(plain).replace("**", "^").strip()
+    plain = re.sub(r"^([+-]?)(?=10\^)", r"\g<1>1*", plain)
     if re.search(r"\d,\d", plain):
         raise InputError(
             f"the comma in {text!r} is ambiguous: a decimal comma, or a thousands separator? "
@@ -107,7 +115,7 @@ def _split(text: str, kind: Kind) -> tuple[float, str]:
     if re.match(r"[+-]?(nan|inf|infinity)\b", plain, re.IGNORECASE):
         return math.inf, ""
     match = _QUANTITY.fullmatch(plain)
-    if match is None or re.match(r"[\s\d.,']", match["unit"] or ""):
+    if match is None or re.match(r"[\s\d.,'^]", match["unit"] or ""):
         raise InputError(f"cannot read {text!r} as {kind.name}. Write it like {kind.example}.")
     exponent = match["exponent"] or match["power"] or "0"
     return float(f"{match['digits']}e{exponent}"), match["unit"] or ""
@@ -119,7 +127,7 @@ def _factor(unit: str, kind: Kind) -> float:
         raise InputError(f"this is a pure number, so it cannot have the unit '{unit}'.")
     registry = _registry()
     try:
-        one = registry.Quantity(1.0, registry.parse_units(re.sub(r"(?<=m)(-?\d)", r"^\1", unit)))
+        one = registry.Quantity(1.0, registry.parse_units(_with_plain_powers(unit)))
     except Exception:  # pint's parser raises many unrelated types
         raise InputError(
             f"unknown unit '{unit}' (letter case matters in units). "
@@ -135,6 +143,14 @@ def _factor(unit: str, kind: Kind) -> float:
     if not one.is_compatible_with(kind.unit):
         raise InputError(f"'{unit}' is not a unit of {kind.name}. Write it like {kind.example}.")
     return float(one.m_as(kind.unit))
+
+
+def _with_plain_powers(unit: str) -> str:
+    """Turn m2 into m^2. Other numbers are refused, since pint would work out even 9^9^9."""
+    unit = re.sub(r"(?<=m)(-?\d)", r"^\1", unit)
+    if len(unit) > 60 or re.search(r"[02-9^]|11", _POWER.sub("", unit)):
+        raise ValueError(unit)
+    return unit
 
 
 @cache

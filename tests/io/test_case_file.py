@@ -41,6 +41,8 @@ SPELLINGS = {
         ("0.8 MJ/m^3", "8e6 erg/cm^3"),
         ("4 mJ/m^2", "4 erg/cm2"),
     ).encode(),
+    "pasted from the web": changed(('m^3"', 'm^3"\u200b'), ("15 pJ", "15\u2060 pJ")).encode(),
+    "powers of ten": changed(("0.8 MJ", "8*10**5 J"), ('"2 nm"', '"2×10⁻⁹ m"')).encode(),
     "bare SI": changed(('"580 kA/m"', "5.8e5"), ('"40 nm"', "40e-9"), ('"2 nm"', "2e-9")).encode(),
 }
 
@@ -97,6 +99,21 @@ REFUSALS = [
     (("[mesh]", "[model]\nkappa = 1\n[mesh]"), ["[material] and [model]"]),
     (('state = "skyrmion"\nradius = "15 nm"', 'file = "m.ovf"'), ["initial.file", "m.ovf"]),
     (('state = "skyrmion"\nradius = "15 nm"', 'file = "m.vtu"'), ["m.vtu", "state.vtkhdf"]),
+    (('"skyrmion"', '"skyrmionium"'), ["initial.state", "Did you mean 'target'"]),
+    (('"bulk"', '"Bloch"'), ["material.dmi", "Did you mean 'bulk'"]),
+    (('shape = "disk"\nradius = "40 nm"', 'file = "a\\track.geo"'), ["geometry.file", "forward"]),
+    (('"0.8 MJ/m^3"', "2*4e5"), ["line 8", "arithmetic"]),
+    (("K =", "K = 0\nK ="), ["line 9", "once"]),
+    (('"40 nm"', "[" * 5000 + "]" * 5000), ["nested"]),
+    (('"40 nm"', "[" * 100 + "]" * 100), ["geometry.radius", "nested"]),
+    (('"40 nm"', "{a=" * 5000 + "1" + "}" * 5000), ["nested"]),
+    (("K =", "K." * 100_000 + "K ="), ["nested"]),
+    (
+        ("[material]", f"holes = {'[{holes = ' * 100}[]{'}]' * 100}\n[material]"),
+        ["holes", "nested"],
+    ),
+    (('"40 nm"', "9" * 5000), ["digits"]),
+    (('"40 nm"', "0x" + "f" * 5000), ["geometry.radius", "too large"]),
     (("[geometry]", "format = 2\n[geometry]"), ["format", "Upgrade"]),
 ]
 
@@ -109,6 +126,31 @@ def test_a_slip_is_refused_by_name(change, words, command, tmp_path, capsys):
     assert [word for word in ["case.toml", *words] if word not in output.err] == []
     assert output.out == ""
     assert [path.name for path in tmp_path.iterdir()] == ["case.toml"]
+
+
+@pytest.mark.parametrize("text", ["10^6 J/m^3", "10⁶ J/m³", "10**6", "+10^3 kJ/m**3"])
+def test_a_bare_power_of_ten_is_read(text):
+    assert sk.Material(5.8e5, 1.5e-11, text).K == 1e6
+
+
+@pytest.mark.parametrize(
+    ("slip", "meant"),
+    [
+        ("K = .8e6", 8e5),
+        ("K = -8.e5", -8e5),
+        ("K = 08e5", 8e5),
+        ("K = 8e5 // anisotropy", 8e5),
+        ("K = 8.; % anisotropy", 8),
+        ('file = "a;b//c .5" ; a name', "a;b//c .5"),
+        ("pictures = False", False),
+        ("pictures = yes", True),
+        ("B = [0, .1, 1.]", [0, 0.1, 1]),
+    ],
+)
+def test_a_habit_from_another_language_gets_the_line_to_write(slip, meant, tmp_path, capsys):
+    assert skyrmion("check", write_case(tmp_path, f"[material]\n{slip}\n")) == 2
+    cure = capsys.readouterr().err.partition("Write: ")[2]
+    assert list(tomllib.loads(cure).values()) == [meant]
 
 
 @pytest.mark.parametrize(
@@ -201,6 +243,8 @@ def test_set_overrides_one_key(setting, path, value, tmp_path, capsys):
         ("regions.0.D=0", "regions is not in the case"),
         ("initial.center.x=1 nm", "initial.center is not in the case"),
         ("material.D.x=1", "single value"),
+        pytest.param("material.D=" + "[" * 5000, "nested", id="deep value"),
+        pytest.param("a." * 5000 + "a=1", "nested", id="deep key"),
     ],
 )
 def test_a_bad_override_is_refused(setting, words, tmp_path, capsys):
