@@ -15,23 +15,21 @@ from skyrmion_fenicsx.arrays import Floats
 from skyrmion_fenicsx.solvers.frames import householder_frames
 from skyrmion_fenicsx.solvers.quadratic import Point, QuadraticEnergy
 from skyrmion_fenicsx.solvers.update import UpdateSolver
-from skyrmion_fenicsx.studies.minimize.options import SolverOptions
-from skyrmion_fenicsx.studies.minimize.relaxation import Run
+from skyrmion_fenicsx.studies.starting import assembled
 
 
 def tangent_plane_step() -> Iterator[Figure]:
     film = cobalt_disk(mesh_size=size_for(100_000))
-    run = Run(film, START, SolverOptions())
-    assembled = run.assemble(film._ladder().finest)
-    energy = assembled.quadratic
-    point = energy.at(run.starter.prepare(assembled, None))
+    _, starter, whole = assembled(film, START)
+    energy = whole.quadratic
+    point = energy.at(starter.prepare(whole, None))
     updates, plain = UpdateSolver(energy, {}), _plain_solver(energy)
     np.testing.assert_allclose(updates.solve(point).w, plain(point), atol=1e-7)
     ours, theirs = medians(
         lambda: energy.moved(point, -updates.solve(point).w),
         lambda: energy.moved(point, -plain(point)),
     )
-    detail = f"{theirs:.2f} s and {ours:.2f} s, {assembled.space.nodes:,} nodes"
+    detail = f"{theirs:.2f} s and {ours:.2f} s, {whole.space.nodes:,} nodes"
     yield Figure("QᵀAQ and MUMPS over a tangent-plane step", theirs / ours, "≥ 5", detail)
 
 
@@ -83,7 +81,7 @@ def step_count() -> Iterator[Figure]:
 
 def regions_and_field() -> Iterator[Figure]:
     mesh = cobalt_disk(mesh_size=size_for(25_000)).mesh
-    material = cobalt_disk()._material
+    material = cobalt_disk().material
     regions = [sk.Region(sk.Disk(10e-9, (x, 0)), K=7e5, A=1.3e-11) for x in (-15e-9, 15e-9)]
     films = sk.Film(mesh, material), sk.Film(mesh, material, regions=regions, field=(0.01, 0, 0.05))
     for method in ("accelerated", "tangent-plane"):

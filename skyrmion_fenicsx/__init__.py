@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from .errors import InputError, SolverError
     from .model.film import Film
     from .model.materials import Material, Model
-    from .model.regions import Pin, Region
+    from .model.pins import Pin
+    from .model.regions import Region
     from .model.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
+    from .model.sweep import Sweep
+    from .state import State, load
     from .studies.minimize.paper_step import surrogate_energy, tangent_plane_step
     from .studies.minimize.result import Result
     from .studies.minimize.study import minimize
-    from .studies.state import State, load
-    from .studies.sweep.running import Sweep, sweep
+    from .studies.sweep.running import sweep
 
 __all__ = [
     "Disk",
@@ -48,15 +50,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "studies.sweep.running": ("Sweep", "sweep"),
+    "studies.sweep.running": ("sweep",),
+    "model.sweep": ("Sweep",),
     "errors": ("InputError", "SolverError"),
     "model.shapes": ("Disk", "Ellipse", "MeshFile", "Polygon", "Rectangle", "Ring"),
     "model.materials": ("Material", "Model"),
     "model.film": ("Film",),
     "studies.minimize.study": ("minimize",),
-    "model.regions": ("Pin", "Region"),
+    "model.regions": ("Region",),
+    "model.pins": ("Pin",),
     "studies.minimize.result": ("Result",),
-    "studies.state": ("State", "load"),
+    "state": ("State", "load"),
     "studies.minimize.paper_step": ("surrogate_energy", "tangent_plane_step"),
 }
 

@@ -1,7 +1,8 @@
 """Keeping costly things while they still hold."""
 
+import copy
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, Self
 
 
 class Cache:
@@ -15,3 +16,12 @@ class Cache:
             self._kept[name] = key, build()
         found: T = self._kept[name][1]
         return found
+
+    def fork(self) -> Self:
+        """A cache that begins with the same things, and replaces them by itself."""
+        forked = copy.copy(self)
+        forked._kept = {
+            name: (key, thing.fork() if isinstance(thing, Cache) else thing)
+            for name, (key, thing) in self._kept.items()
+        }
+        return forked

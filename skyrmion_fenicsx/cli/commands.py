@@ -1,6 +1,5 @@
 """What the commands do. Each runs on all ranks, and only rank 0 prints."""
 
-import itertools
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,24 +10,21 @@ from typing import Any
 from mpi4py import MPI
 
 from .. import parallel
-from ..analysis.angles import angle_condition
 from ..errors import InputError, suggest, under_key
 from ..io import folder as results
 from ..io.atomic import write_text
-from ..io.case.tables import Problem, each, from_tables
-from ..io.case.text import parse_override, read_tables
+from ..io.case.reading import read_case
 from ..io.export import export
-from ..io.recording import run_case
 from ..io.saved_state import Snapshot, read_snapshot
 from ..io.tables import to_json
 from ..model import units
-from ..model.keys import overlap, with_value
+from ..model.film import is_si
 from ..model.spec import positive
-from ..studies.minimize import warnings as cautions
-from ..studies.minimize.relaxation import Run
-from ..studies.minimize.result import SUMMARY_FORMAT
-from ..studies.sweep.axes import Sweep
-from ..studies.sweep.plan import Plan, make_plan
+from ..studies.case import Case
+from ..studies.recording import run_into
+from ..studies.study import SUMMARY_FORMAT
+from ..studies.sweep.plan import Plan, plan_for
+from ..studies.sweep.running import run_sweep
 from . import display
 from .signals import deferred_signals
 
@@ -57,16 +53,12 @@ def init(example: str, out: Path | None, force: bool) -> None:
 def check(case: Path, overrides: list[str]) -> None:
     with _naming(case):
         job = _read(case, overrides)
-        problem = job.problem(0, COMM, job.workshop()) if isinstance(job, Plan) else job
-        run = Run(problem.film, problem.start, problem.solver)
-        ladder = problem.film._ladder()
-        energy = run.assemble(ladder.finest)
-        run.starter.prepare(energy, None)
-        angles = angle_condition(energy.scalar_matrix) if ladder.order == 1 else None
-        warnings = [*run.warnings, *cautions.before_solving(run)]
+        first = job.case(0) if isinstance(job, Plan) else job
+        lines, warnings = first.study.check(first.film, first.start)
+    if isinstance(job, Plan):
+        lines["sweep"] = f"{len(job.grid)} points; these figures are the first one's"
     if COMM.rank == 0:
-        points = len(job.grid) if isinstance(job, Plan) else None
-        print(display.check_table(problem.film, energy.space.nodes, angles, points))
+        print(display.table(lines))
         display.warn(warnings)
 
 
@@ -79,11 +71,7 @@ def run(
         job = _read(case, overrides)
         with deferred_signals() as signals, display.Progress(COMM.rank == 0) as progress:
             if isinstance(job, Plan):
-                from ..studies.sweep.running import run_sweep
-
-                rows, warnings = run_sweep(
-                    job, COMM, folder, resume, force, signals, progress.sweep
-                )
+                rows, warnings = run_sweep(job, folder, resume, force, signals, progress.sweep)
                 summary: dict[str, Any] = {
                     "format": SUMMARY_FORMAT,
                     "converged": all(row["converged"] for row in rows),
@@ -91,7 +79,7 @@ def run(
                     "warnings": warnings,
                 }
             else:
-                summary = run_case(job, folder, resume, force, signals, progress.iteration)
+                summary = run_into(job, folder, resume, force, signals, progress.step)
     if COMM.rank == 0:
         display.warn(summary["warnings"])
         if as_json:
@@ -99,7 +87,9 @@ def run(
         elif isinstance(job, Plan):
             print(display.sweep_table(summary, folder))
         else:
-            print(display.result_table(summary, job.film._is_si, folder))
+            print(
+                display.table(job.study.lines(summary, is_si(job.film)) | {"results": str(folder)})
+            )
     return bool(summary["converged"])
 
 
@@ -131,18 +121,9 @@ def _snapshot(state: Path) -> tuple[Snapshot, Path]:
     return read_snapshot(path), path
 
 
-def _read(case: Path, overrides: list[str]) -> Problem | Plan:
-    tables = parallel.on_root(COMM, lambda: read_tables(case))
-    settings = [parse_override(setting) for setting in overrides]
-    for key, value in settings:
-        tables = with_value(tables, key, value)
-    sweeps = each(tables, "sweep", lambda table: Sweep(**table))
-    for (key, _), axis in itertools.product(settings, sweeps):
-        if overlap(key, axis.key) and key.count(".") >= axis.key.count("."):
-            raise InputError(f"{axis.key} is swept, so setting {key} has no effect.", "--set")
-    if sweeps:
-        return make_plan(tables, sweeps, case.parent, COMM)
-    return from_tables(tables, case.parent, COMM)
+def _read(case: Path, overrides: list[str]) -> Case | Plan:
+    tables, sweeps = parallel.on_root(COMM, lambda: read_case(case, overrides))
+    return plan_for(tables, sweeps, COMM) if sweeps else Case.of(tables, COMM)
 
 
 @contextmanager

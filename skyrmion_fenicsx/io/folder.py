@@ -15,11 +15,10 @@ import tomli_w
 from .. import parallel
 from ..errors import InputError
 from ..model.keys import flattened
-from ..studies.minimize.result import Result
+from ..model.tables import Tables
 from .atomic import write_text
-from .case.tables import GIVEN, for_file
-from .case.text import Tables
-from .tables import write_csv, write_json
+from .case.writing import GIVEN, for_file
+from .tables import write_json
 
 CASE, SUMMARY, STATE, CHECKPOINT = "case.toml", "summary.json", "state.vtkhdf", "checkpoint.vtkhdf"
 _HEADER = "# The case as it was run, in SI, with its defaults filled in.\n"
@@ -68,16 +67,8 @@ def write_case(folder: Path, tables: Tables) -> None:
     write_text(folder / CASE, _HEADER + tomli_w.dumps(for_file(tables)))
 
 
-def write_result(folder: Path, result: Result, summary: dict[str, Any]) -> None:
-    """The summary comes last, so a folder that has one is finished."""
-    result.save(folder / STATE)
-
-    def write() -> None:
-        write_csv(folder / "history.csv", result.history.dtype.names or (), result.history.tolist())
-        write_json(folder / SUMMARY, summary)
-        (folder / CHECKPOINT).unlink(missing_ok=True)
-
-    parallel.on_root(result._space.comm, write)
+def point_folder(folder: Path, point: int) -> Path:
+    return folder / f"point_{point:04d}"
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

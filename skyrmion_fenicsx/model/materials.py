@@ -42,7 +42,7 @@ class Material(Spec):
             )
         return self
 
-    def _scales(self, thickness: float) -> Scales:
+    def scales(self, thickness: float) -> Scales:
         return Scales(
             length=math.sqrt(2 * self.A / (MU0 * self.Ms**2)),
             energy=2 * self.A * thickness,
@@ -50,7 +50,7 @@ class Material(Spec):
             frequency=units.GYROMAGNETIC_RATIO * MU0 * self.Ms / (2 * math.pi),
         )
 
-    def _medium(self, **changes: object) -> Medium:
+    def medium(self, **changes: object) -> Medium:
         """The parameters of this material with `changes`, in the scales of the unchanged one."""
         local = self.replace(**changes) if changes else self
         density = MU0 * self.Ms**2
@@ -58,7 +58,7 @@ class Material(Spec):
         axis = unit_vector(local.easy_axis)
         return Medium(
             stiffness=local.A / self.A,
-            kappa=local.D / (density * self._scales(1.0).length),
+            kappa=local.D / (density * self.scales(1.0).length),
             dmi_vectors=DMI_VECTORS[local.dmi or "bulk"],
             anisotropy=2 * local.K / density * (np.eye(3) - np.outer(axis, axis)),
             stray_field=(local.stray_field != "none") * saturation**2 * NORMAL_PROJECTOR,
@@ -81,13 +81,13 @@ class Model(Spec):
             raise InputError("give exactly one of gamma and mu; gamma = mu − kappa².", "gamma")
         return self
 
-    def _scales(self, thickness: float) -> Scales:
+    def scales(self, thickness: float) -> Scales:
         return Scales(length=1.0, energy=1.0, field=1.0, frequency=1.0)
 
-    def _medium(self, **changes: object) -> Medium:
+    def medium(self, **changes: object) -> Medium:
         mu = self.mu if self.gamma is None else self.gamma + self.kappa**2
         inherited = {} if "gamma" in changes else {"mu": mu}
-        local = Model._of(**{"kappa": self.kappa, "dmi": self.dmi, **inherited, **changes})
+        local = Model(**{"kappa": self.kappa, "dmi": self.dmi, **inherited, **changes})  # type: ignore[arg-type]
         local_mu = local.mu if local.gamma is None else local.gamma + local.kappa**2
         assert local_mu is not None
         return Medium(

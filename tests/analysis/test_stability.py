@@ -9,8 +9,7 @@ from support import nodal, slope
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx import parallel
 from skyrmion_fenicsx.analysis.stability import hessian_product
-from skyrmion_fenicsx.studies.minimize.options import SolverOptions
-from skyrmion_fenicsx.studies.minimize.relaxation import Run
+from skyrmion_fenicsx.studies.starting import assembled
 
 FINE = {"mesh_size": 2.5e-9, "order": 2}
 SKYRMION = sk.initial.Skyrmion(15e-9)
@@ -74,10 +73,9 @@ def test_taylor_expansion_of_gradient_and_hessian(order, stray_field):
         mesh_size=5e-9,
         order=order,
     )
-    run = Run(film, SKYRMION, SolverOptions())
-    energy = run.assemble(film._ladder().finest)
+    _, starter, energy = assembled(film, SKYRMION)
     quadratic, space = energy.quadratic, energy.space
-    point = quadratic.at(run.starter.prepare(energy, None))
+    point = quadratic.at(starter.prepare(energy, None))
     x, y = space.x[: space.owned].T / 20e-9
     v = np.cross(point.u, np.c_[np.sin(x), x * y, np.cos(y + x)])
     first = parallel.dot(space.comm, v, point.tangent_gradient)

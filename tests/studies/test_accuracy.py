@@ -12,8 +12,8 @@ import skyrmion_fenicsx as sk
 WIDE = sk.Material(6e5, 1e-11, 3.8e5, 1.5e-3, "interfacial")
 FILMS = {
     **{f"cobalt {D}": (ref.cobalt(D), 40e-9, 0.0, 15e-9) for D in ref.COBALT_SKYRMION},
-    "standard": (standard_disk()._material, 50e-9, 0.0, 15e-9),
-    "standard in a field": (standard_disk()._material, 50e-9, 0.1, 15e-9),
+    "standard": (standard_disk().material, 50e-9, 0.0, 15e-9),
+    "standard in a field": (standard_disk().material, 50e-9, 0.1, 15e-9),
     "large": (ref.cobalt(3), 500e-9, 0.0, 15e-9),
     "wide": (WIDE, 256e-9, 1e3 * ref.MU0, 26e-9),
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, row_dot, row_norm
 from ...mesh.subdivision import Subdivision
-from ..minimize.relaxation import Relaxed
+from ..solution import Solution
 
 # By order. In the limit, the difference of the two levels is 3 and 15 times the finer one's error.
 _RATIO = {1: 2.2, 2: 7.0}
@@ -24,12 +24,12 @@ class ErrorEstimate:
     energy: float
     radius: float | None
 
-    @property
-    def _largest(self) -> float:
-        return max(self.energy, self.radius or 0.0)
+
+def largest_error(error: ErrorEstimate) -> float:
+    return max(error.energy, error.radius or 0.0)
 
 
-def differences(coarse: Relaxed, fine: Relaxed) -> tuple[float, float | None]:
+def differences(coarse: Solution, fine: Solution) -> tuple[float, float | None]:
     """The relative differences in energy and in radius."""
     energy = abs(fine.total_energy - coarse.total_energy) / _energy_scale(fine)
     if fine.texture.radius is None:
@@ -37,7 +37,7 @@ def differences(coarse: Relaxed, fine: Relaxed) -> tuple[float, float | None]:
     return energy, abs(1 - (coarse.texture.radius or 0.0) / fine.texture.radius)
 
 
-def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Floats]:
+def estimate_error(coarse: Solution, fine: Solution) -> tuple[ErrorEstimate, Floats]:
     """The error of `fine`, and each coarse cell's share of it."""
     space, texture = fine.space, fine.texture
     assert isinstance(space, Subdivision) and isinstance(coarse.space, Subdivision)
@@ -62,7 +62,7 @@ def estimate_error(coarse: Relaxed, fine: Relaxed) -> tuple[ErrorEstimate, Float
     return ErrorEstimate(float(energy), radius), shares
 
 
-def _unseen_tilt(fine: Relaxed, space: Subdivision) -> Floats:
+def _unseen_tilt(fine: Solution, space: Subdivision) -> Floats:
     """For each coarse cell, the energy of an edge tilt too thin for either mesh to show.
 
     Where κ jumps, as it does at the rim, m tilts and gains up to ½(jump)²Δ for each length.
@@ -85,7 +85,7 @@ def _unseen_tilt(fine: Relaxed, space: Subdivision) -> Floats:
     return np.asarray(unseen * lengths * description.wall_width / (2 * description.length**2))
 
 
-def _energy_scale(relaxed: Relaxed) -> float:
+def _energy_scale(relaxed: Solution) -> float:
     return max(abs(relaxed.total_energy), 4 * math.pi)
 
 

@@ -1,15 +1,13 @@
 """Choosing which cells to refine."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...arrays import Floats, Indices, normalised, row_norm
 from ...mesh.reference import lattice
 from ...mesh.refinement import refine
 from ...mesh.triangulation import Triangulation
+from ...model.starts import Directions
 
-Directions = Callable[[Floats], Floats]
 # Beyond this gain in one round, the errors on the old mesh say too little about the new one.
 _LARGEST_GAIN = 30
 _PROBES_AT_ONCE = 500_000

@@ -8,11 +8,11 @@ from dolfinx import fem
 
 from ...errors import under_key
 from ...model.film import Film
+from ...model.solver_options import SolverOptions
 from ...solvers.update import UpdateSolver
+from ...state import State
 from ...threads import confined
-from ..state import State
-from .options import SolverOptions
-from .relaxation import Run
+from ..starting import assembled
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +32,15 @@ def tangent_plane_step(
     """Take one step of the paper's algorithm on `film.mesh`, never halved. Collective."""
     with under_key("solver"):
         options = SolverOptions(petsc=dict(petsc or {}))
-    run = Run(film, initial, options)
-    with confined(film._comm):
-        energy = run.assemble(film._ladder().finest)
+    with confined(film.comm):
+        built, starter, energy = assembled(film, initial)
         space, quadratic = energy.space, energy.quadratic
-        point = quadratic.at(run.starter.prepare(energy, None))
-        update = UpdateSolver(quadratic, run.options.petsc).solve(point)
+        point = quadratic.at(starter.prepare(energy, None))
+        update = UpdateSolver(quadratic, options.petsc).solve(point)
         return Step(
             m=space.function(point.u),
             w=space.function(update.w, "w"),
-            next=State(space, quadratic.moved(point, -update.w).u, film._saved_thickness),
+            next=State(built.magnetisation(space, quadratic.moved(point, -update.w).u)),
             surrogate_energy=quadratic.value(point),
             update_energy=update.energy,
         )
@@ -49,7 +48,6 @@ def tangent_plane_step(
 
 def surrogate_energy(film: Film, v: Any) -> float:
     """J_h of any field on `film.mesh`, given like a start, but not normalised. Collective."""
-    run = Run(film, v, SolverOptions())
-    with confined(film._comm):
-        energy = run.assemble(film._ladder().finest)
-        return energy.quadratic.value(energy.quadratic.at(run.starter.on(energy.space)))
+    with confined(film.comm):
+        _, starter, energy = assembled(film, v)
+        return energy.quadratic.value(energy.quadratic.at(starter.on(energy.space)))

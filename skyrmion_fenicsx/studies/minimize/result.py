@@ -1,6 +1,6 @@
 """What a minimisation found."""
 
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import InitVar, asdict, dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from ...analysis.angles import AngleCondition
 from ...analysis.stability import Stability
 from ...arrays import Floats
 from ...errors import InputError
+from ...magnetisation import Magnetisation
 from ...mesh.space import Space
+from ...state import AnyPath, State, magnetisation_of
 from ..adaptation.estimation import ErrorEstimate
-from ..state import AnyPath, State
+from ..study import SUMMARY_FORMAT
 
-SUMMARY_FORMAT = 1
+NOT_IN_SUMMARY = {"in_summary": False}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,20 +54,19 @@ class Result(State):
     seconds: dict[str, float]
     warnings: tuple[str, ...]
     # One row an iteration, with the columns of history.csv.
-    history: np.ndarray
+    history: np.ndarray = field(metadata=NOT_IN_SUMMARY)
     # The real and imaginary part of the mode of each frequency.
-    modes: tuple[tuple[fem.Function, fem.Function], ...]
-    _space: Space
-    _u: Floats
-    _m: fem.Function
-    _thickness: float | None
-    _softest_mode: Floats | None
+    modes: tuple[tuple[fem.Function, fem.Function], ...] = field(metadata=NOT_IN_SUMMARY)
+    magnetisation: InitVar[Magnetisation]
+    softest_mode: InitVar[Floats | None]
+
+    def __post_init__(self, magnetisation: Magnetisation, softest_mode: Floats | None) -> None:
+        State.__init__(self, magnetisation)
+        vars(self)["_softest_mode"] = softest_mode
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
-        names = [
-            f.name for f in fields(self) if f.name[0] != "_" and f.name not in ("history", "modes")
-        ]
+        names = [f.name for f in fields(self) if f.metadata.get("in_summary", True)]
         figures = {name: _plain(getattr(self, name)) for name in names}
         return {"format": SUMMARY_FORMAT, **figures, "versions": dict(_versions())}
 
@@ -75,32 +76,33 @@ class Result(State):
 
         if not 0 <= index < len(self.modes):
             raise InputError(f"there is no mode {index}: {len(self.modes)} were computed.", "modes")
-        owned = self._space.owned
-        parts = [self._sketch(part.x.array.reshape(-1, 3)[:owned]) for part in self.modes[index]]
-        state = self._sketch(self._u)
+        held = magnetisation_of(self)
+        fields = [part.x.array.reshape(-1, 3)[: held.space.owned] for part in self.modes[index]]
+        state, *parts = (replace(held, u=u).sketch() for u in (held.u, *fields))
 
         def draw() -> None:
             assert state is not None and parts[0] is not None and parts[1] is not None
             mode = parts[0].patch.values + 1j * parts[1].patch.values
             draw_mode(state, mode, self.frequencies[index], Path(path))
 
-        parallel.on_root(self._space.comm, draw)
+        parallel.on_root(held.space.comm, draw)
 
     def __repr__(self) -> str:
         shown = ("texture", "converged", "energy", "charge", "radius", "nodes")
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
+def softest_mode_on(space: Space, result: Result) -> Floats | None:
+    """If the result has one, and lies on this very mesh."""
+    return vars(result)["_softest_mode"] if magnetisation_of(result).space is space else None
+
+
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
-    return (
-        list(value)
-        if isinstance(value, tuple)
-        else dict(value)
-        if isinstance(value, dict)
-        else value
-    )
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return dict(value) if isinstance(value, dict) else value
 
 
 @cache

@@ -10,7 +10,7 @@ from ...mesh.subdivision import Subdivision
 from ...random_directions import random_directions
 from ...solvers.descent import descend
 from ..adaptation.estimation import ErrorEstimate
-from .relaxation import Relaxed, Run
+from .relaxation import Relaxed, Relaxer
 
 MOST_ESCAPES = 10
 
@@ -25,36 +25,42 @@ class Settled:
 
 
 def settle(
-    run: Run, relaxed: Relaxed, guess: Floats | None = None, error: ErrorEstimate | None = None
+    relaxer: Relaxer,
+    relaxed: Relaxed,
+    guess: Floats | None = None,
+    error: ErrorEstimate | None = None,
 ) -> Settled:
     """`guess` is a field near the softest mode."""
     escapes, radius_error = 0, min(error.radius or 0.0, 0.01) if error else 0.0
-    while relaxed.converged and run.options.saddles != "ignore":
-        with run.timing("analyse"):
+    while relaxed.converged and relaxer.options.saddles != "ignore":
+        with relaxer.log.timing("analyse"):
             stability, mode = assess(relaxed.energy, relaxed.point, guess, radius_error)
         may_escape = (
             stability.verdict == "saddle"
-            and run.options.saddles == "escape"
+            and relaxer.options.saddles == "escape"
             and escapes < MOST_ESCAPES
-            and len(relaxed.rows) <= run.options.max_iterations
+            and len(relaxed.rows) <= relaxer.options.max_iterations
         )
         u = _step_off(relaxed, mode) if may_escape else None
         if u is None:
             return Settled(relaxed, stability, mode, escapes, error)
-        after = run.relax(relaxed.energy, u, earlier=relaxed.rows)
-        relaxed = replace(after, charge_jump=relaxed.charge_jump + after.charge_jump)
+        after = relaxer.relax(relaxed.energy, u, earlier=relaxed.rows)
+        is_lost = relaxed.has_collapsed or after.has_collapsed
+        relaxed = replace(
+            after, has_collapsed=is_lost, has_lost_charge=is_lost or after.has_lost_charge
+        )
         escapes, guess = escapes + 1, None
     return Settled(relaxed, escapes=escapes, error=error)
 
 
 def mode_from_below(
-    run: Run, below: Relaxed, space: Space, guess: Floats | None = None
+    relaxer: Relaxer, below: Relaxed, space: Space, guess: Floats | None = None
 ) -> Floats | None:
     """The softest mode of the level below, where it is cheaper to find, from a `guess` there."""
-    if not below.converged or run.options.saddles == "ignore":
+    if not below.converged or relaxer.options.saddles == "ignore":
         return None
     assert isinstance(below.space, Subdivision) and isinstance(space, Subdivision)
-    with run.timing("analyse"):
+    with relaxer.log.timing("analyse"):
         return space.interpolate(below.space, softest_mode(below.energy, below.point, guess)[1])
 
 

@@ -1,24 +1,28 @@
 """One minimisation, from a film and a start to a result."""
 
-import time
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...analysis.angles import angle_condition
-from ...analysis.energy_terms import energy_terms
-from ...analysis.spin_waves import spin_waves
-from ...arrays import Floats
-from ...errors import SolverError, under_key
-from ...mesh.sizing import NodeLimit
+from ... import parallel
+from ...discretisation import Discretisation
+from ...errors import under_key
+from ...io.tables import write_csv
 from ...model.film import Film
+from ...model.solver_options import OutputOptions, SolverOptions
+from ...model.tables import one
+from ...state import magnetisation_of
 from ...threads import confined
-from ..adaptation.loop import solve_to_accuracy
-from . import warnings as cautions
-from .levels import DEFAULT_ACCURACY, solve_on_ladder
-from .options import OutputOptions, SolverOptions
-from .relaxation import HISTORY, Iteration, Run
+from ..input_warnings import input_warnings
+from ..starting import Starter
+from ..study import Continuation, Log, Observer, Study, Summary, Writers, observer_for
+from . import report
+from .adapted import solve_to_accuracy
+from .levels import DEFAULT_ACCURACY, solve_on_levels
+from .measurement import result_of
+from .relaxation import Iteration, Relaxer
 from .result import Result
 from .saddles import Settled
 
@@ -41,95 +45,62 @@ def minimize(
     earlier result; by default uniform along +z. `callback` is called before each step. The other
     arguments are the case file's keys. Check `converged` and `warnings` of the result.
     """
+    solver = {"method": method, "tolerance": tolerance, "max_iterations": max_iterations}
     with under_key("solver"):
-        options = SolverOptions._of(
-            method=method,
-            tolerance=tolerance,
-            max_iterations=max_iterations,
-            petsc=dict(petsc or {}),
-            saddles=saddles,
-        )
+        options = one(SolverOptions)({**solver, "petsc": dict(petsc or {}), "saddles": saddles})
     with under_key("output"):
-        count = OutputOptions(modes=modes).modes
-    return complete(Run(film, initial, options, callback), count)
+        study = Minimisation(options, OutputOptions(modes=modes))
+    return study.run(film, initial, observer_for(callback, film.comm), Continuation())
 
 
-def complete(run: Run, modes: int, guess: Floats | None = None, must_adapt: bool = False) -> Result:
-    """Carry out a run. `guess` is a field on `film.mesh` near the softest mode."""
-    film = run.film
-    with confined(film._comm):
-        with run.timing("mesh"):
-            ladder = film._ladder()
-        for warning in cautions.before_solving(run):
-            run.warn(warning)
-        accuracy = film._options.accuracy
-        settled = None if accuracy or must_adapt else solve_on_ladder(run, ladder, guess)
-        if settled is None:
-            assert ladder.coarse is not None
-            limit = NodeLimit.of(film._options, film._order, film._comm).adaptive_nodes(accuracy)
-            settled = solve_to_accuracy(run, ladder.coarse, accuracy or DEFAULT_ACCURACY, limit)
-        return _result(run, settled, modes)
+@dataclass(frozen=True)
+class Minimisation(Study):
+    def run(self, film: Film, start: Any, observer: Observer, after: Continuation) -> Result:
+        with confined(film.comm):
+            relaxer = self.relaxer(film, start, observer, after)
+            return result_of(relaxer, settled_state(relaxer, after), self.output.modes)
+
+    def relaxer(self, film: Film, start: Any, observer: Observer, after: Continuation) -> Relaxer:
+        log, built, checkpoint = Log(), Discretisation(film), after.checkpoint
+        followed = None if after.followed is None else magnetisation_of(after.followed)
+        with log.timing("mesh"):
+            starter = Starter(
+                built, start, log.warn, checkpoint.magnetisation if checkpoint else followed
+            )
+            log.warn(*input_warnings(built, starter.start))
+        has_lost_charge = checkpoint is not None and bool(checkpoint.extras["lost_charge"])
+        return Relaxer(built, starter, self.solver, log, observer, has_lost_charge)
+
+    def check(self, film: Film, start: Any) -> tuple[dict[str, str], list[str]]:
+        relaxer = self.relaxer(film, start, lambda _: None, Continuation())
+        energy = relaxer.assemble(relaxer.built.hierarchy.finest)
+        relaxer.starter.prepare(energy, None)
+        return report.film_lines(relaxer.built, energy), relaxer.log.warnings
+
+    def files(self, result: Result) -> Writers:
+        def write_history(path: Path) -> None:
+            write = partial(
+                write_csv, path, result.history.dtype.names or (), result.history.tolist()
+            )
+            parallel.on_root(magnetisation_of(result).space.comm, write)
+
+        return {"history.csv": write_history}
+
+    def pictures(self, result: Result) -> Writers:
+        modes = {f"mode_{i}.png": partial(result.plot_mode, i) for i in range(len(result.modes))}
+        return {"m.png": result.plot, **modes}
+
+    def lines(self, summary: Summary, is_si: bool) -> dict[str, str]:
+        return report.result_lines(summary, is_si)
 
 
-def _result(run: Run, settled: Settled, modes: int) -> Result:
-    film, relaxed = run.film, settled.relaxed
-    energy, space, u = relaxed.energy, relaxed.space, relaxed.point.u
-    history = np.array(relaxed.rows, dtype=HISTORY)
-    iterations, surrogate, update = history[-1].item()[:3]
-    with run.timing("analyse"):
-        texture = relaxed.texture
-        terms = {k: v * film._scales.energy for k, v in energy_terms(energy, u, surrogate).items()}
-        waves = _spin_waves(run, settled, modes)
-        angles = angle_condition(energy.scalar_matrix) if space.order == 1 else None
-        for warning in cautions.after_solving(run, settled):
-            run.warn(warning)
-    asked, error = film._options.accuracy, settled.error
-    is_accurate = asked is None or (error is not None and error._largest <= asked)
-    return Result(
-        converged=relaxed.converged and is_accurate,
-        iterations=iterations,
-        method=run.options.method,
-        nodes=space.nodes,
-        ranks=space.comm.size,
-        order=space.order,
-        energy=sum(terms.values()),
-        energy_terms=terms,
-        surrogate_energy=surrogate,
-        update_energy=update,
-        kappa=film.kappa,
-        gamma=film.gamma,
-        exchange_length=film.exchange_length,
-        charge=texture.charge,
-        texture=texture.name,
-        radius=texture.radius,
-        mean_m=tuple(texture.mean_m.tolist()),
-        error_estimate=error,
-        stability=settled.stability,
-        escapes=settled.escapes,
-        frequencies=tuple(omega * film._scales.frequency for omega, _, _ in waves),
-        angle_condition=angles,
-        halvings=int(history["halvings"].sum()),
-        seconds=space.comm.bcast({**run.seconds, "total": time.perf_counter() - run.began}),
-        warnings=tuple(run.warnings),
-        history=history,
-        modes=tuple((space.function(real), space.function(imag)) for _, real, imag in waves),
-        _space=space,
-        _u=u,
-        _m=space.function(u),
-        _thickness=film._saved_thickness,
-        _softest_mode=settled.mode,
-    )
-
-
-def _spin_waves(run: Run, settled: Settled, count: int) -> list[tuple[float, Floats, Floats]]:
-    relaxed = settled.relaxed
-    if count == 0:
-        return []
-    if not relaxed.converged or (settled.stability and settled.stability.verdict == "saddle"):
-        run.warn("no spin-wave modes were computed, because the state is not a minimum.")
-        return []
-    try:
-        return spin_waves(relaxed.energy, relaxed.point, count)
-    except SolverError as error:  # the state itself is sound, and must not be lost
-        run.warn(f"no spin-wave modes were computed: {error}")
-        return []
+def settled_state(relaxer: Relaxer, after: Continuation) -> Settled:
+    """On the mesh that the film asks for, or on an adapted one if the default falls short."""
+    film, coarse = relaxer.built.film, relaxer.built.hierarchy.coarse
+    was_adapted = (after.followed_summary or {}).get("error_estimate") is not None
+    must_adapt = film.accuracy or (was_adapted and film.mesh_size is None)
+    settled = None if must_adapt else solve_on_levels(relaxer, after)
+    if settled is not None:
+        return settled
+    assert coarse is not None
+    return solve_to_accuracy(relaxer, coarse, film.accuracy or DEFAULT_ACCURACY)

@@ -1,83 +1,84 @@
 """A sweep worked out in full, and checked, before anything is solved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+from ...discretisation import Discretisation
 from ...errors import InputError, under_key
-from ...initial import STATES
-from ...io.case.tables import Problem, for_file, from_tables, to_tables
-from ...io.case.text import Tables
-from ...mesh.hierarchy import Mesher
+from ...io.case.writing import plain
+from ...model.film import Film, is_si
 from ...model.keys import overlap, value_at, with_value
-from .axes import MOST_POINTS, Axis, Grid, Sweep, even_steps
+from ...model.starts import STATES
+from ...model.sweep import MOST_POINTS, Sweep
+from ...model.tables import Tables
+from ..case import Case
+from .axes import Axis, Grid, even_steps
 
 _STATE = "initial.state"
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    tables: Tables
-    folder: Path
-    # The keys of all swept kinds of start, of which each takes only its own.
-    start_keys: frozenset[str]
+    base: Case
+    # Where the kind of start is swept, the keys of all kinds, of which each takes only its own.
+    start_keys: Tables | None
     grid: Grid
     # The smallest of the points' default sizes, which they all use if they share a geometry.
     default_size: float | None = None
 
-    def problem(self, point: int, comm: MPI.Comm, workshop: Mesher) -> Problem:
+    def case(self, point: int, like: Film | None = None) -> Case:
+        """`like` is the film of another point, whose meshes and matrices it may reuse."""
         indices = zip(self.grid.axes, self.grid.indices(point), strict=True)
-        problem = self.changed({axis.key: axis.values[index] for axis, index in indices}, comm)
-        problem.film._workshop = workshop
-        return problem
+        case = self.changed({axis.key: axis.values[index] for axis, index in indices}, like)
+        Discretisation(case.film).mesher.default_size = self.default_size
+        return case
 
-    def changed(self, values: dict[str, Any], comm: MPI.Comm) -> Problem:
-        tables = self.tables
-        for key, value in values.items():
-            tables = with_value(tables, key, value)
-        if self.start_keys:
-            foreign = self.start_keys - _keys_of([tables["initial"]["state"]])
-            start = {key: item for key, item in tables["initial"].items() if key not in foreign}
-            tables = {**tables, "initial": start}
-        return from_tables(tables, self.folder, comm)
+    def changed(self, values: Mapping[str, Any], like: Film | None = None) -> Case:
+        if self.start_keys is not None:
+            tables = {"initial": self.start_keys}
+            for key in [key for key in values if overlap(key, "initial")]:
+                tables = with_value(tables, key, values[key])
+            others = {key: item for key, item in values.items() if not overlap(key, "initial")}
+            values = {**others, "initial": _own_keys(tables["initial"], self.grid)}
+        return replace(self.base, film=like or self.base.film).changed(values)
 
-    def workshop(self) -> Mesher:
-        workshop = Mesher()
-        workshop.default_size = self.default_size
-        return workshop
-
-    def record(self, comm: MPI.Comm) -> Tables:
+    def record(self) -> Tables:
         """The tables that repeat the sweep."""
-        tables = to_tables(self.problem(0, comm, Mesher()))
-        if self.start_keys:
-            tables["initial"] = self.tables["initial"]
+        start = {} if self.start_keys is None else {"initial": self.start_keys}
         sweeps = [{"key": a.key, "values": a.values, "follow": a.follow} for a in self.grid.axes]
-        return {**tables, "sweep": sweeps}
+        return {**self.case(0).tables(), **start, "sweep": sweeps}
 
 
-def make_plan(tables: Tables, sweeps: Sequence[Sweep], folder: Path, comm: MPI.Comm) -> Plan:
-    # A swept key need not be in the case as well, so all first values go in before any is read.
+def plan_for(base: Case | Tables, sweeps: Sequence[Sweep], comm: MPI.Comm) -> Plan:
+    """A swept key need not be in a case's tables as well."""
+    tables = base.tables() if isinstance(base, Case) else base
+    firsts = {}
     for index, sweep in enumerate(sweeps):
         with under_key(f"sweep.{index}"):
             _check_key(sweep, sweeps[:index])
-            first = sweep.start if sweep.values is None else sweep.values[0]
-            tables = with_value(tables, sweep.key, first)
-    states = [state for sweep in sweeps if sweep.key == _STATE for state in sweep.values or ()]
-    plan = Plan(tables, folder, _keys_of(states), Grid([]))
-    plan.changed({}, comm)  # a fault of the case itself is not to be blamed on a sweep
+            firsts[sweep.key] = sweep.start if sweep.values is None else sweep.values[0]
+            tables = with_value(tables, sweep.key, firsts[sweep.key])
+    unread = Grid([Axis(sweep.key, sweep.values or [], sweep.follow, "") for sweep in sweeps])
+    start_keys = tables["initial"] if _STATE in firsts else None
+    if not isinstance(base, Case):
+        start = {} if start_keys is None else {"initial": _own_keys(start_keys, unread)}
+        base = Case.of(tables | start, comm)
+    plan = Plan(base, start_keys, unread)
+    # A fault of the case itself is not to be blamed on a sweep.
+    plan = replace(plan, base=plan.changed(firsts))
     axes = []
     for index, sweep in enumerate(sweeps):
         with under_key(f"sweep.{index}"):
-            axes.append(_axis(sweep, plan, comm))
+            axes.append(_axis(sweep, plan))
     plan = replace(plan, grid=Grid(axes))
     if len(plan.grid) > MOST_POINTS:
         raise InputError(
             f"has {len(plan.grid):,} points, over the limit of {MOST_POINTS:,}.", "sweep"
         )
-    return replace(plan, default_size=_common_size(plan, comm))
+    return replace(plan, default_size=_common_size(plan))
 
 
 def _check_key(sweep: Sweep, earlier: Sequence[Sweep]) -> None:
@@ -94,15 +95,22 @@ def _check_key(sweep: Sweep, earlier: Sequence[Sweep]) -> None:
         )
 
 
-def _keys_of(states: Sequence[Any]) -> frozenset[str]:
-    kinds = [STATES.get(str(state).strip().lower()) for state in states]
-    return frozenset(key for kind in kinds if kind for key in kind.model_fields)
+def _own_keys(start: Tables, grid: Grid) -> Tables:
+    """Without those that only other swept kinds of start take."""
+
+    def keys_of(states: Sequence[Any]) -> set[str]:
+        kinds = [STATES.get(str(state).strip().lower()) for state in states]
+        return {key for kind in kinds if kind for key in kind.model_fields}
+
+    swept = next(axis.values for axis in grid.axes if axis.key == _STATE)
+    foreign = keys_of(swept) - keys_of([start["state"]])
+    return {key: item for key, item in start.items() if key not in foreign}
 
 
-def _axis(sweep: Sweep, plan: Plan, comm: MPI.Comm) -> Axis:
+def _axis(sweep: Sweep, plan: Plan) -> Axis:
     def read(value: Any) -> Any:
         """As the case reads it, and so in SI."""
-        tables = to_tables(plan.changed({sweep.key: value}, comm))
+        tables = plan.changed({sweep.key: value}).tables()
         try:
             found = value if isinstance(value, dict) else value_at(tables, sweep.key)
         except KeyError:  # such as an empty list, which the tables leave out
@@ -113,15 +121,15 @@ def _axis(sweep: Sweep, plan: Plan, comm: MPI.Comm) -> Axis:
     is_scalar = not any(isinstance(value, list) for value in written)
     values = [read(value) for value in written]
     first = values[0][-1] if isinstance(values[0], list) and values[0] else values[0]
-    unit = first.kind.unit if hasattr(first, "kind") and "material" in plan.tables else ""
+    unit = first.kind.unit if hasattr(first, "kind") and is_si(plan.base.film) else ""
     if sweep.count is not None:
         values = even_steps(values[0], values[1], sweep.count)
-    return Axis(sweep.key, [v if callable(v) else for_file(v) for v in values], sweep.follow, unit)
+    return Axis(sweep.key, [v if callable(v) else plain(v) for v in values], sweep.follow, unit)
 
 
-def _common_size(plan: Plan, comm: MPI.Comm) -> float | None:
+def _common_size(plan: Plan) -> float | None:
     """From the points at the ends of the axes and along each, which have the extreme materials."""
-    grid, workshop = plan.grid, Mesher()
+    grid, film = plan.grid, plan.base.film
     keys = [axis.key for axis in grid.axes if axis.key != "geometry.thickness"]
     if any(key.split(".")[0] in ("geometry", "mesh") for key in keys):
         return None
@@ -131,10 +139,10 @@ def _common_size(plan: Plan, comm: MPI.Comm) -> float | None:
         if sum(inner) > 1:
             continue
         try:
-            film = plan.problem(point, comm, workshop).film
+            film = plan.case(point, film).film
         except InputError:
             continue  # the point is reported when its turn comes
-        if film._options.size is not None or film._options.accuracy is not None:
+        if film.mesh_size is not None or film.accuracy is not None:
             return None
-        sizes.append(film._default_size)
+        sizes.append(Discretisation(film).default_size)
     return min(sizes)

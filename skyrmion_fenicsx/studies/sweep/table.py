@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..studies.minimize.result import SUMMARY_FORMAT
-from ..studies.sweep.axes import Grid
-from . import folder as results
-from .tables import write_csv
+from ...io import folder as results
+from ...io.tables import write_csv
+from ..study import SUMMARY_FORMAT, Study
+from .axes import Grid
 
 Row = dict[str, Any]
 _FIGURES = [
@@ -19,14 +19,12 @@ _FIGURES = [
 _TERMS = ("exchange", "dmi", "anisotropy", "stray_field", "zeeman")
 
 
-def point_folder(folder: Path, point: int) -> Path:
-    return folder / f"point_{point:04d}"
-
-
-def rows(grid: Grid, summaries: Mapping[int, Row]) -> list[Row]:
+def rows(grid: Grid, study: Study, summaries: Mapping[int, Row]) -> list[Row]:
     """One for each point that has a summary, all with the same columns."""
     modes = max((len(summary.get("frequencies", ())) for summary in summaries.values()), default=0)
-    found = {point: _row(grid, point, summaries[point], modes) for point in sorted(summaries)}
+    added = {p: {} if "error" in s else study.columns(s) for p, s in sorted(summaries.items())}
+    empty = dict.fromkeys(name for columns in added.values() for name in columns)
+    found = {p: _row(grid, p, summaries[p], modes) | empty | added[p] for p in added}
     for point, row in found.items():
         row["jump"] = _has_jumped(grid, found, point)
     return list(found.values())
@@ -51,13 +49,13 @@ def write(grid: Grid, table: list[Row], folder: Path, has_picture: bool) -> list
         write_csv(folder / "sweep.csv", list(table[0]), (list(row.values()) for row in table))
     if not has_picture:
         return []
-    from ..plots.sweep_chart import draw_sweep
+    from ...plots.sweep_chart import draw_sweep
 
     try:
         draw_sweep(
             grid,
             table,
-            lambda point: point_folder(folder, point) / results.STATE,
+            lambda point: results.point_folder(folder, point) / results.STATE,
             folder / "sweep.png",
         )
     except OSError as error:

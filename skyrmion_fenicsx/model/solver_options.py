@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool, field_validator
 
-from ...errors import InputError
-from ...model.spec import Count, PositiveNumber, Spec, any_case
+from ..errors import InputError
+from .spec import Count, PositiveNumber, Spec, any_case
 
 _Method = Literal["accelerated", "tangent-plane"]
 _Saddles = Literal["escape", "report", "ignore"]

@@ -1,0 +1,43 @@
+"""A case file with its overrides, as tables and the axes of its sweep."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, under_key
+from ...model.keys import overlap, with_value
+from ...model.sweep import Sweep
+from ...model.tables import Tables, each, one
+from .text import parse_override, read_tables
+from .writing import CASE_FORMAT
+
+
+def read_case(path: Path, overrides: list[str]) -> tuple[Tables, tuple[Sweep, ...]]:
+    """The paths in it are made to hold from any folder."""
+    tables = read_tables(path)
+    settings = [parse_override(setting) for setting in overrides]
+    for key, value in settings:
+        tables = with_value(tables, key, value)
+    if tables.pop("format", CASE_FORMAT) != CASE_FORMAT:
+        raise InputError(
+            f"this version reads format {CASE_FORMAT}. Upgrade skyrmion_fenicsx.", "format"
+        )
+    with under_key("sweep"):
+        sweeps = each("sweep", one(Sweep))(tables.pop("sweep", []))
+    for (key, _), axis in itertools.product(settings, sweeps):
+        if overlap(key, axis.key) and key.count(".") >= axis.key.count("."):
+            raise InputError(f"{axis.key} is swept, so setting {key} has no effect.", "--set")
+    return _located(tables, "", path.parent), tuple(
+        axis.replace(values=_located(axis.values, axis.key.split(".")[-1], path.parent))
+        for axis in sweeps
+    )
+
+
+def _located(node: Any, name: str, folder: Path) -> Any:
+    if isinstance(node, dict):
+        return {key: _located(item, key, folder) for key, item in node.items()}
+    if isinstance(node, list):
+        return [_located(item, name, folder) for item in node]
+    if name == "file" and isinstance(node, str):
+        return str((folder / Path(node).expanduser()).absolute())
+    return node

@@ -1,0 +1,103 @@
+"""Minimising on meshes that adapt until energy and radius meet an accuracy."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...mesh import sizing
+from ...mesh.triangulation import Triangulation
+from ...model import starts
+from ..adaptation import marking
+from ..adaptation.estimation import estimate_error, largest_error
+from ..adaptation.loop import MARGIN, Level, Round, adapt
+from ..adaptation.transfer import carried_over
+from .relaxation import Relaxed, Relaxer
+from .saddles import MOST_ESCAPES, Settled, mode_from_below, settle
+
+# Each lets a skyrmion survive that is half as large.
+_MOST_RESCUES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """What one round hands to the next."""
+
+    directions: starts.Directions
+    relaxer: Relaxer
+    found: Settled | None = None
+    is_settled: bool = False
+    escapes: int = 0
+    rescues: int = 0
+
+    def after(self, relaxed: Relaxed) -> "_Stage":
+        """All later states descend from this one."""
+        relaxer = replace(self.relaxer, has_lost_charge=relaxed.has_lost_charge)
+        return replace(
+            self, directions=carried_over(relaxed.space, relaxed.point.u), relaxer=relaxer
+        )
+
+
+def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) -> Settled:
+    """Its `error` exceeds `accuracy` if that cannot be met within the size limit."""
+    built, log = relaxer.built, relaxer.log
+    order = built.film.order or 2
+    with log.timing("mesh"):
+        mesh = _fitted_to_start(relaxer, mesh, order)
+    first = _Stage(relaxer.starter.at, relaxer)
+    last = adapt(partial(_round, accuracy), first, mesh, accuracy, order, built, log)
+    assert last.found is not None
+    if last.is_settled:
+        return replace(last.found, escapes=last.escapes)
+    settled = settle(last.relaxer, last.found.relaxed, error=last.found.error)
+    return replace(settled, escapes=last.escapes + settled.escapes)
+
+
+def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_Stage]:
+    relaxer, mesh = stage.relaxer, low.space.coarse
+
+    def carried(level: Level) -> np.ndarray:
+        with relaxer.log.timing("mesh"):
+            return stage.directions(level.space.x[: level.space.owned])
+
+    coarse = relaxer.relax(
+        relaxer.assemble(low.space, low.grid_accuracy), carried(low), is_rough=True
+    )
+    is_guide = not coarse.has_collapsed and relaxer.options.max_iterations > 0
+    u = coarse.onto(high.space) if is_guide else carried(high)
+    fine = relaxer.relax(relaxer.assemble(high.space, high.grid_accuracy), u)
+    with relaxer.log.timing("analyse"):
+        error, shares = estimate_error(coarse, fine)
+    stage = replace(stage, found=Settled(fine, error=error))
+
+    is_lost = coarse.has_collapsed or fine.has_collapsed
+    if is_lost and stage.rescues < _MOST_RESCUES and relaxer.may_hold_skyrmions:
+        # It may only have been too small for the mesh: refine where it was, and go back.
+        stage = replace(
+            stage if fine.has_collapsed else stage.after(fine), rescues=stage.rescues + 1
+        )
+        marks = marking.quarterings(shares, accuracy, low.space.order) > 0
+        return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
+    if largest_error(error) > MARGIN * accuracy and fine.converged:
+        return Round(stage.after(fine), largest_error(error), shares)
+    settled = settle(relaxer, fine, mode_from_below(relaxer, coarse, fine.space), error)
+    stage = replace(stage, found=settled, escapes=stage.escapes + settled.escapes)
+    if not settled.escapes or not settled.relaxed.converged:
+        return Round(replace(stage, is_settled=True))
+    # The state has changed, so its error is not known.
+    if stage.escapes >= MOST_ESCAPES:
+        options = relaxer.options.replace(saddles="report")
+        stage = replace(stage, relaxer=replace(relaxer, options=options))
+    return Round(stage.after(settled.relaxed), marks=np.zeros(len(mesh.cells), dtype=int))
+
+
+def _fitted_to_start(relaxer: Relaxer, mesh: Triangulation, order: int) -> Triangulation:
+    """Refine where the start turns, so that it survives the first solve."""
+    starter, built = relaxer.starter, relaxer.built
+    if isinstance(starter.start, starts.Uniform) and starter.resumed is None:
+        return mesh
+    width = built.description.wall_width
+    radius = None if starter.is_stored else getattr(starter.start, "radius", None)
+    size = 1.5 * sizing.wall_cell_size(min(width, radius or width), order)
+    most_nodes = built.most_adapted_nodes
+    return marking.fitted(mesh, starter.at, size, radius or width, 2 * order, most_nodes)

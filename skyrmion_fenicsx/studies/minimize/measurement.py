@@ -1,0 +1,77 @@
+"""From a settled state to its result."""
+
+import numpy as np
+
+from ...analysis.angles import angle_condition
+from ...analysis.energy_terms import energy_terms
+from ...analysis.spin_waves import spin_waves
+from ...arrays import Floats
+from ...errors import SolverError
+from ..adaptation.estimation import largest_error
+from .relaxation import HISTORY, Relaxer
+from .result import Result
+from .saddles import Settled
+from .warnings import result_warnings
+
+
+def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
+    built, log, relaxed = relaxer.built, relaxer.log, settled.relaxed
+    film = built.film
+    energy, space, u = relaxed.energy, relaxed.space, relaxed.point.u
+    history = np.array(relaxed.rows, dtype=HISTORY)
+    iterations, surrogate, update = history[-1].item()[:3]
+    with log.timing("analyse"):
+        texture = relaxed.texture
+        terms = {k: v * built.scales.energy for k, v in energy_terms(energy, u, surrogate).items()}
+        waves = _spin_waves(relaxer, settled, modes)
+        angles = angle_condition(energy.scalar_matrix) if space.order == 1 else None
+        log.warn(*result_warnings(relaxer, settled))
+    asked, error = film.accuracy, settled.error
+    is_accurate = asked is None or (error is not None and largest_error(error) <= asked)
+    return Result(
+        converged=relaxed.converged and is_accurate,
+        iterations=iterations,
+        method=relaxer.options.method,
+        nodes=space.nodes,
+        ranks=space.comm.size,
+        order=space.order,
+        energy=sum(terms.values()),
+        energy_terms=terms,
+        surrogate_energy=surrogate,
+        update_energy=update,
+        kappa=film.kappa,
+        gamma=film.gamma,
+        exchange_length=film.exchange_length,
+        charge=texture.charge,
+        texture=texture.name,
+        radius=texture.radius,
+        mean_m=tuple(texture.mean_m.tolist()),
+        error_estimate=error,
+        stability=settled.stability,
+        escapes=settled.escapes,
+        frequencies=tuple(omega * built.scales.frequency for omega, _, _ in waves),
+        angle_condition=angles,
+        halvings=int(history["halvings"].sum()),
+        seconds=space.comm.bcast(log.seconds),
+        warnings=tuple(log.warnings),
+        history=history,
+        modes=tuple((space.function(real), space.function(imag)) for _, real, imag in waves),
+        magnetisation=built.magnetisation(space, u),
+        softest_mode=settled.mode,
+    )
+
+
+def _spin_waves(
+    relaxer: Relaxer, settled: Settled, count: int
+) -> list[tuple[float, Floats, Floats]]:
+    relaxed = settled.relaxed
+    if count == 0:
+        return []
+    if not relaxed.converged or (settled.stability and settled.stability.verdict == "saddle"):
+        relaxer.log.warn("no spin-wave modes were computed, because the state is not a minimum.")
+        return []
+    try:
+        return spin_waves(relaxed.energy, relaxed.point, count)
+    except SolverError as error:  # the state itself is sound, and must not be lost
+        relaxer.log.warn(f"no spin-wave modes were computed: {error}")
+        return []

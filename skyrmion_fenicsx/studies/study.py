@@ -1,0 +1,131 @@
+"""What a study is. Case files, sweeps, checkpoints and the results folder serve any such."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .. import parallel
+from ..magnetisation import Magnetisation
+from ..model.film import Film
+from ..model.solver_options import OutputOptions, SolverOptions
+from ..model.tables import Reader, one
+from ..state import State
+
+SUMMARY_FORMAT = 1
+Summary = dict[str, Any]
+# By name, the collective calls that each write one file.
+Writers = Mapping[str, Callable[[Path], None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """A state, and whatever else a study needs to carry on from it."""
+
+    magnetisation: Magnetisation
+    extras: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """One step, on all ranks at once. An observer may call `checkpoint`, and may raise."""
+
+    text: str
+    checkpoint: Callable[[], Checkpoint]
+    # What a user's callback sees.
+    step: Any = None
+
+
+Observer = Callable[[Progress], None]
+
+
+def observer_for(callback: Callable[[Any], Any] | None, comm: MPI.Comm) -> Observer:
+    """A user's callback, whose error on one rank is raised on all."""
+
+    def observe(progress: Progress) -> None:
+        if callback is not None:
+            with parallel.failing_together(comm):
+                callback(progress.step)
+
+    return observe
+
+
+@dataclass(frozen=True, eq=False)
+class Continuation:
+    """Where to begin in place of the start: a checkpoint, or else the last point of a sweep."""
+
+    checkpoint: Checkpoint | None = None
+    followed: State | None = None
+    followed_summary: Summary | None = None
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    """Its fields are its options, one for each of its tables in a case."""
+
+    TABLES: ClassVar[Mapping[str, Reader]] = {
+        "solver": one(SolverOptions),
+        "output": one(OutputOptions),
+    }
+
+    solver: SolverOptions = field(default_factory=SolverOptions)
+    output: OutputOptions = field(default_factory=OutputOptions)
+
+    @abstractmethod
+    def run(self, film: Film, start: Any, observer: Observer, after: Continuation) -> Any:
+        """A frozen `State` with a `summary()`. Collective."""
+
+    @abstractmethod
+    def check(self, film: Film, start: Any) -> tuple[dict[str, str], list[str]]:
+        """Do all but solve. Gives lines to show, and warnings."""
+
+    @abstractmethod
+    def files(self, result: Any) -> Writers:
+        """What to keep beside the state and the summary."""
+
+    @abstractmethod
+    def pictures(self, result: Any) -> Writers: ...
+
+    @abstractmethod
+    def lines(self, summary: Summary, is_si: bool) -> dict[str, str]:
+        """What the terminal shows of a result."""
+
+    def columns(self, summary: Summary) -> dict[str, Any]:
+        """What it adds to the columns of `sweep.csv` that every study has."""
+        return {}
+
+    def completed(self, film: Film) -> Self:
+        """With the defaults that depend on the film filled in."""
+        tolerance = self.solver.tolerance_for(film.accuracy)
+        return replace(self, solver=self.solver.replace(tolerance=tolerance))
+
+
+@dataclass(eq=False)
+class Log:
+    """The warnings and the times of one study."""
+
+    warnings: list[str] = field(default_factory=list)
+    _spent: dict[str, float] = field(
+        default_factory=lambda: dict.fromkeys(["mesh", "assemble", "solve", "analyse"], 0.0)
+    )
+    _began: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return {**self._spent, "total": time.perf_counter() - self._began}
+
+    def warn(self, *messages: str) -> None:
+        self.warnings[:] = dict.fromkeys([*self.warnings, *messages])
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._spent[phase] += time.perf_counter() - began
