@@ -174,6 +174,8 @@ def _run(script: Script) -> None:
         is_tiny = script.unit > 1e-3 and re.search(rb"OpenCASCADE(?s:.*)\de-0?[7-9]", text)
         raise InputError(f"gmsh failed: {failure}" + f". {_TOO_SMALL}" * bool(is_tiny))
     gmsh_model.set_options({"General.AbortOnError": 2})
+    if gmsh.model.getNumberOfPartitions():
+        gmsh.model.mesh.unpartition()
     if gmsh.model.occ.getEntities(2):
         corners = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
         if np.ptp(corners, axis=0).max() < 1e-3:

@@ -33,6 +33,9 @@ def run_gmsh[T](job: Callable[[], T], *, is_trusted: bool) -> T:
     is_main = threading.current_thread() is threading.main_thread()
     if is_trusted and is_main and not gmsh.isInitialized():
         return job()
+    if is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        # PETSc takes SIGTERM behind Python's back, and would report it as a crash.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
     server = _idle_server()
     try:
         outcome = server.run(job)

@@ -19,11 +19,13 @@ _COMMAND = re.compile(
     r"(?P<reads>Include|Merge|MergeWithBoundingBox)\b(?!\s*[=\[])[^;]*;"
     r"|(?P<opens>ShapeFromFile|ListFromFile|FileExists|FixRelativePath)\s*[(\[]"
     r"|(?P<writes>Save|Print)\b(?!\s*[.=\[])[^;]*;"
-    r"|(?P<meshes>Mesh)\s+[123]\s*;"
+    r"|(?P<meshes>Mesh(?=\s+[123]\s*;)|(?:Refine|Recombine|Optimize|Partition)Mesh\b)[^;]*;"
     r"|(?P<exits>Exit)\s*0?\s*;"
     r"|(?P<folder>CurrentDir(?:ectory)?)\b"
-    r")|(?<=\))\s*(?P<prints>>>?)(?=\s*(?:[\"']|Str(?:Cat|Prefix)\b|Sprintf\b))"
+    r"|(?P<prints>Printf)\s*[(\[]"
+    r")"
 )
+_REDIRECTION = re.compile(r"[)\]]\s*>>?([^;]*);")
 _USES_ITS_MESH = re.compile(r"\b(?:Plugin|CreateGeometry|ClassifySurfaces|AdaptMesh)\b")
 _STRAY = re.compile(r"[^\t\n\f -~]")
 _STRING = re.compile(r""""[^"]*"|'[^']*'""")
@@ -119,10 +121,14 @@ class Stage:
                 is_field = code[:start].rstrip().endswith("Background")
                 if not (is_field or _USES_ITS_MESH.search(code, end)):
                     yield start, end, ""
+            elif kind == "prints":
+                if redirection := _REDIRECTION.match(code, _end_of_argument(code, end)):
+                    first, last = redirection.span(1)
+                    yield first, last, _absolute(_expression(text[first:last]), folder)
             else:
                 first = command.end("reads") if kind == "reads" else end
                 last = _end_of_argument(code, first)
-                name = _NOT_CODE.sub(_unless_comment, text[first:last]).replace("\n", " ").strip()
+                name = _expression(text[first:last])
                 if kind == "reads":
                     yield start, end, self._reading(command["reads"], name, folder)
                     continue
@@ -183,8 +189,10 @@ def _blanked(match: re.Match[str]) -> str:
     return blank if match[0][0] == "/" else f'"{blank[1:-1]}"'
 
 
-def _unless_comment(match: re.Match[str]) -> str:
-    return " " if match[0][0] == "/" else match[0]
+def _expression(text: str) -> str:
+    """On one line, and without comments."""
+    bare = _NOT_CODE.sub(lambda match: " " if match[0][0] == "/" else match[0], text)
+    return bare.replace("\n", " ").strip()
 
 
 def _end_of_argument(code: str, start: int) -> int:

@@ -8,7 +8,6 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import gmsh
 import numpy as np
@@ -61,6 +60,8 @@ def contents(folder):
     [
         'Mesh 2;\nSave "film.msh";\nExit;\n',
         'Mesh 2; Save StrCat(CurrentDirectory,\n "film", ".msh"); Print "film.png"; Exit;',
+        'Mesh 2; RefineMesh; SetOrder 2; OptimizeMesh "HighOrder"; PartitionMesh 2;',
+        "Mesh 2; Plugin(SimplePartition).NumSlicesX = 2; Plugin(SimplePartition).Run;",
         "If (1)\nExit;\nEndIf\nDisk(2) = {9, 9, 0, 1};\n",
         'Include "leave.geo";\nDisk(2) = {9, 9, 0, 1};\n',
         'name = "leave"; Include StrCat(name, ".geo");\nDisk(2) = {9, 9, 0, 1};\n',
@@ -122,7 +123,8 @@ def test_other_files_are_found_beside_the_script(tmp_path):
     s[] = ListFromFile("sizes.txt");
     Merge Sprintf("part_%g.geo", 1);
     If (FileExists("absent.geo")) Include "absent.geo"; EndIf
-    Printf("extra = 1;") > "made.geo";
+    made = "made.geo";
+    Printf("extra = %g;", (2) > 1) > Str(made);
     Include "made.geo";
     Rectangle(1) = {0, 0, 0, scale * s[0], s[1] + extra};
     """
@@ -197,14 +199,14 @@ def is_running(pid):
     [
         ("run", signal.SIGTERM, 143),
         ("run", signal.SIGINT, 130),
-        ("check", signal.SIGINT, 130),
+        ("check", signal.SIGTERM, -15),
         ("run", signal.SIGKILL, -9),
     ],
 )
 def test_a_signal_ends_a_script_that_hangs(command, number, status, tmp_path):
     saved(tmp_path / "film.geo", SQUARE + 'SystemCall "echo $PPID > pid";\nSleep 600;\n')
     saved(tmp_path / "case.toml", '[geometry]\nfile = "film.geo"\n[model]\nkappa = 0\nmu = -1\n')
-    pid = Path(tmp_path / "pid")
+    pid = tmp_path / "pid"
     arguments = [sys.executable, "-m", "skyrmion_fenicsx", command, "case.toml"]
     with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
