@@ -1,5 +1,6 @@
 """The operator that turns the local stray field into the full one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -8,74 +9,71 @@ import numpy as np
 from dolfinx import fem, la
 
 from ...arrays import Floats
-from ...errors import InputError
 from ...parallel import failing_together, totals
 from .cells import owned_cells
 from .edges import charged_sides, joined
 from .far_field import FarField
 from .grid import covering_grid
-from .kernel import SplitKernel
-from .near_field import near_matrix
-from .spreading import spreading_matrix
+from .kernel import split_kernel
+from .near_field import NearField
+from .sheets import stacked
+from .spreading import Spreading
 
 
 class StrayFieldCorrection:
-    """The symmetric C with ½uᵀCu ≈ ½ ∫ d²k/(2π)² (1 − f(kt)) (|k·M̂|²/k² − |M̂_z|²).
+    """The symmetric C with ½uᵀCu ≈ (magnetostatic energy − Σ ½ tᵢ ∫M_z²) / Σtᵢ, for μ₀ = 1.
 
-    M is saturation · u on the mesh and 0 outside it, and f(x) = (1 − e⁻ˣ)/x. `space` is P1 or P2
-    on triangles, and `saturation` has a value for each owned cell. `thickness` and `spacing` are
-    in the mesh's unit, and C is in its square. Building and applying C are collective.
+    The sum is over sheets: layers, or slices of them. `thickness` lists them from the bottom up,
+    and `bottoms` gives their lower faces, unless they touch. M is saturation · u on the mesh and 0
+    outside it. `space` is P1 or P2 on triangles, and `saturation` has a value for each owned cell,
+    or a row with one for each sheet. Lengths are in the mesh's unit, and C is in its square.
+
+    `period` is 0 along an open direction. Along a periodic one, `counts` can keep the `grid.shape`
+    of another operator, which makes C smooth in the period. Building and applying C are collective.
     """
 
     def __init__(
-        self, space: fem.FunctionSpace, saturation: Floats, thickness: float, spacing: float
+        self,
+        space: fem.FunctionSpace,
+        saturation: Floats,
+        thickness: float | Sequence[float] | Floats,
+        spacing: float,
+        *,
+        bottoms: Sequence[float] | Floats | None = None,
+        period: tuple[float, float] = (0.0, 0.0),
+        counts: tuple[int, int] | None = None,
     ) -> None:
         self._comm: MPI.Comm = space.mesh.comm
         index_map = space.dofmap.index_map
         self._owned = index_map.size_local
-        node_count = self._owned + index_map.num_ghosts
         with failing_together(self._comm):
-            cells = owned_cells(space, saturation)
-            if not (0 < thickness < np.inf and 0 < spacing < np.inf):
-                raise InputError(
-                    "The full stray field needs a positive thickness and grid spacing, "
-                    f"not {thickness:g} and {spacing:g}."
-                )
-        self.grid = covering_grid(self._comm, cells, spacing)
-        cells = replace(cells, points=self.grid.coordinates(cells.points))
+            sheets = stacked(thickness, bottoms, spacing)
+            self._sheets = len(sheets.thickness)
+            cells = owned_cells(space, saturation, self._sheets)
+        self.grid = grid = covering_grid(self._comm, cells, spacing, period, counts)
 
         with failing_together(self._comm):
             global_nodes = np.append(np.arange(*index_map.local_range), index_map.ghosts)
             sides = charged_sides(cells, global_nodes)
-        edges = joined(self._comm, sides)
+        edges = joined(self._comm, replace(sides, points=(sides.points - grid.origin) / spacing))
 
         with failing_together(self._comm):
-            kernel = SplitKernel(thickness / spacing)
-            charged, near = near_matrix(edges, kernel)
-            self._charged_count = len(charged)
-            self._own_share = slice(*np.searchsorted(charged, index_map.local_range))
-            self._own_charged = charged[self._own_share] - index_map.local_range[0]
-            self._near = near[3 * self._own_share.start : 3 * self._own_share.stop]
-            self._from_grid = spreading_matrix(cells, self.grid, node_count)
-            self._to_grid = self._from_grid.T
-            self._far = FarField(self.grid.shape, kernel)
-        self._ghosted = la.vector(index_map, 3)
+            kernel = split_kernel(sheets)
+            self._near = NearField(edges, kernel, grid.period / spacing, index_map.local_range)
+            self._spreading = Spreading(cells, grid, len(global_nodes))
+            self._far = FarField(grid, kernel)
+        self._ghosted = la.vector(index_map, 3 * self._sheets)
 
     def __call__(self, u: Floats) -> Floats:
-        """C u, for the (owned nodes, 3) array u."""
-        nodal = self._ghosted.array.reshape(-1, 3)
+        """C u, for the (owned nodes · sheets, 3) array u, in which a node's sheets are adjacent."""
+        u = u.reshape(self._owned, self._sheets, 3)
+        nodal = self._ghosted.array.reshape(-1, self._sheets, 3)
         nodal[: self._owned] = u
         self._ghosted.scatter_forward()
 
-        charged = np.zeros((self._charged_count, 3))
-        charged[self._own_share] = u[self._own_charged]
-        near = self._near @ totals(self._comm, charged).ravel()
-
-        moments = totals(self._comm, (self._to_grid @ nodal).T)
-        field = self._far(moments.reshape(3, *self.grid.shape))
-        for axis, component in enumerate(field):
-            nodal[:, axis] = self._from_grid @ component.ravel()
+        moments = totals(self._comm, self._spreading.to_grid(nodal))
+        self._spreading.from_grid(self._far(moments), nodal)
         self._ghosted.scatter_reverse(la.InsertMode.add)
 
-        nodal[self._own_charged] += near.reshape(-1, 3)
-        return self.grid.spacing**2 * nodal[: self._owned]
+        self._near.add(self._comm, u, nodal[: self._owned])
+        return self.grid.spacing**2 * nodal[: self._owned].reshape(-1, 3)

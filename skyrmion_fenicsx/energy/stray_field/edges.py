@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Floats, Indices, cross_2d
 from .cells import Cells
@@ -17,7 +18,7 @@ _SIDES = np.array([[1, 2, 3], [2, 0, 4], [0, 1, 5]])
 class Edges:
     points: Floats  # (edges, 3, 2): start, end, middle
     nodes: Indices  # (edges, 2 or 3) in the same order, numbered globally
-    jump: Floats  # the saturation on the left less that on the right
+    jump: Floats  # (edges, sheets): the saturation on the left less that on the right
 
 
 def charged_sides(cells: Cells, global_nodes: Indices) -> Edges:
@@ -26,7 +27,7 @@ def charged_sides(cells: Cells, global_nodes: Indices) -> Edges:
     turn = np.sign(cross_2d(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
     nodes = global_nodes[cells.nodes[:, _SIDES[:, : cells.degree + 1]]]
     nodes = nodes.reshape(-1, cells.degree + 1)
-    kept, jump = _net_jumps(nodes, np.repeat(turn * cells.saturation, 3))
+    kept, jump = _net_jumps(nodes, np.repeat(turn[:, None] * cells.saturation, 3, axis=0))
 
     cell, side = np.divmod(kept, 3)
     if cells.points.shape[1] == 6:
@@ -51,5 +52,8 @@ def _net_jumps(nodes: Indices, jump: Floats) -> tuple[Indices, Floats]:
     keys = np.minimum(start, end) * (nodes.max(initial=0) + 1) + np.maximum(start, end)
     _, first, edge = np.unique(keys, return_index=True, return_inverse=True)
     direction = np.sign(end - start)
-    net = np.bincount(edge, direction * jump, len(first)) * direction[first]
-    return first[net != 0], net[net != 0]
+    listings = np.arange(len(edge))
+    signs = (direction * direction[first][edge]).astype(np.float64)
+    net = sparse.coo_array((signs, (edge, listings)), shape=(len(first), len(edge))).tocsr() @ jump
+    charged = net.any(axis=1)
+    return first[charged], net[charged]

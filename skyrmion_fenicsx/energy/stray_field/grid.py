@@ -6,16 +6,18 @@ from math import comb, factorial
 from mpi4py import MPI
 
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from ...arrays import Floats
-from ...errors import GridTooLarge
-from ...parallel import largest
+from ...errors import GridTooLarge, InputError
+from ...parallel import bounds
 from .cells import Cells
 from .kernel import SPLINE_ORDER
 from .quadrature import round_up
 
 MAX_GRID_POINTS = 2048**2
+# The sheets share most of the memory, so together they may have this many times the points.
+_FULL_GRIDS = 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class Grid:
     origin: Floats
     spacing: float
     shape: tuple[int, int]
+    period: Floats  # 0 along an open axis
+
+    @property
+    def steps(self) -> Floats:
+        """The distance between points along each axis. A periodic one's fits the period."""
+        return np.where(self.period > 0, self.period / self.shape, self.spacing)
 
     @property
     def size(self) -> int:
@@ -30,7 +38,7 @@ class Grid:
 
     def coordinates(self, points: Floats) -> Floats:
         """Positions in grid units, in which the grid's points are whole numbers from 0."""
-        return (points - self.origin) / self.spacing
+        return (points - self.origin) / self.steps
 
     def splines(self, coordinates: Floats) -> sparse.csr_array:
         """The value of each grid point's B-spline (columns) at each position (rows)."""
@@ -41,32 +49,54 @@ class Grid:
         )
         first = below.astype(np.int32) - (SPLINE_ORDER // 2 - 1)
         steps = np.arange(SPLINE_ORDER, dtype=np.int32)
-        stencil = (steps[:, None] * self.shape[1] + steps).ravel()
-        columns = (first[:, 0] * self.shape[1] + first[:, 1])[:, None] + stencil
-        starts = np.arange(len(coordinates) + 1, dtype=np.int32) * len(stencil)
+        # Only a periodic axis has stencils that reach past its ends.
+        i, j = (
+            ((np.arange(count, dtype=np.int32)[:, None] + steps) % count).take(
+                start, 0, mode="wrap"
+            )
+            for start, count in zip(first.T, self.shape, strict=True)
+        )
+        columns = (i * self.shape[1])[:, :, None] + j[:, None]
+        starts = np.arange(len(coordinates) + 1, dtype=np.int32) * SPLINE_ORDER**2
         return sparse.csr_array(
             (np.einsum("pi,pj->pij", x, y).ravel(), columns.ravel(), starts),
             shape=(len(coordinates), self.size),
         )
 
 
-def covering_grid(comm: MPI.Comm, cells: Cells, spacing: float) -> Grid:
-    """The grid that holds the splines of all ranks' cells, centred on them."""
-    hull = _control_points(cells.points).reshape(-1, 2).T
-    low = np.array([-largest(comm, -axis, -np.inf) for axis in hull])
-    high = np.array([largest(comm, axis, -np.inf) for axis in hull])
-    steps = (high - low) / spacing
-    margin = SPLINE_ORDER + 1
-    if not np.prod(np.ceil(steps) + margin) <= MAX_GRID_POINTS:
+def covering_grid(
+    comm: MPI.Comm,
+    cells: Cells,
+    spacing: float,
+    period: tuple[float, float],
+    counts: tuple[int, int] | None,
+) -> Grid:
+    """The grid that holds the splines of all ranks' cells, centred on them along open axes."""
+    lengths = np.array(period, dtype=np.float64)
+    if not np.all((lengths >= 0) & (lengths < np.inf)):
+        raise InputError(f"A period must be positive, or 0 along an open direction, not {period}.")
+    periodic = lengths > 0
+    low, high = bounds(comm, _control_points(cells.points).reshape(-1, 2))
+    steps = np.where(periodic, lengths, high - low) / spacing
+    margin = np.where(periodic, 0, SPLINE_ORDER + 1)
+    _check_size(np.ceil(steps) + margin, cells.saturation.shape[1])
+    shape = round_up(steps) + margin
+    for axis in np.flatnonzero(periodic):
+        fitting = fft.next_fast_len(max(shape[axis], 1), real=True)
+        shape[axis] = fitting if counts is None else counts[axis]
+    origin = np.where(periodic, low, (low + high - (shape - 1) * spacing) / 2)
+    return Grid(origin, spacing, (int(shape[0]), int(shape[1])), lengths)
+
+
+def _check_size(shape: Floats, sheets: int) -> None:
+    limit = min(MAX_GRID_POINTS, _FULL_GRIDS * MAX_GRID_POINTS // sheets)
+    if not np.prod(shape) <= limit:
+        stack = f" with {sheets} layers or slices" if limit < MAX_GRID_POINTS else ""
         raise GridTooLarge(
-            f"The full stray field needs a grid of {steps[0] + margin:.0f} × "
-            f"{steps[1] + margin:.0f} points for this film, and the limit is "
-            f"{MAX_GRID_POINTS:,} points in all. Ask for less accuracy, make the film smaller, "
-            'or use stray_field = "local".'
+            f"The full stray field needs a grid of {shape[0]:.0f} × {shape[1]:.0f} points for "
+            f"this film, and the limit is {limit:,} points in all{stack}. Ask for less accuracy, "
+            'make the film smaller, or use stray_field = "local".'
         )
-    counts = round_up(steps) + margin
-    origin = (low + high - (counts - 1) * spacing) / 2
-    return Grid(origin, spacing, (int(counts[0]), int(counts[1])))
 
 
 def _control_points(points: Floats) -> Floats:

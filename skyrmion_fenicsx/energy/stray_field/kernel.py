@@ -1,14 +1,18 @@
-"""The interaction of two charges in a film, split into a smooth far part and a near part.
+"""The interactions of charges in a stack, each split into a smooth far part and a near part.
 
 Lengths are in grid spacings.
 """
 
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg, special
+from scipy import interpolate, linalg, special
 
 from ...arrays import Floats
 from .quadrature import interval_rule
+from .sheets import Sheets
 
 NEAR_RANGE = 10.0
 SPLINE_ORDER = 6
@@ -19,73 +23,140 @@ _VANISHING_MOMENTS = 3
 # weight resolves narrower walls, and raises the aliasing of line charges.
 _NEAR_WEIGHT = 1e-3
 _WALL_WAVENUMBER = 0.3
+# Terms below these shares of the largest are dropped.
+_FAR_TOLERANCE = 1e-7
+_NEAR_TOLERANCE = 1e-5
 
 
-def film_kernel(distance: Floats, thickness: float) -> Floats:
-    """g(r), whose Fourier transform is (1 − f(kt))/k²."""
-    ratio = thickness / distance
-    return (np.arcsinh(ratio) - ratio / (1 + np.sqrt(1 + ratio**2))) / (2 * np.pi)
+@dataclass(frozen=True)
+class Terms:
+    """The matrix Σ_p mixing[p] f_p(r) between sheets. Each f_p is a sum of Gaussians.
 
+    Its far part has a polynomial cap in place of its peak, and its near part is the rest.
+    """
 
-def film_spectrum(wavenumber: Floats, thickness: float) -> Floats:
-    x = wavenumber * thickness
-    return np.where(x < 1e-5, x / 2 - x**2 / 6, 1 + np.expm1(-x) / x) / wavenumber**2
+    mixing: Floats  # (terms, sheets, sheets)
+    rates: Floats
+    weights: Floats  # (rates, terms)
+    caps: Floats  # (Chebyshev coefficients, terms)
+
+    def whole(self, distance: Floats) -> Floats:
+        return _gaussians(distance, self.rates) @ self.weights
+
+    def cap(self, distance: Floats) -> Floats:
+        return _cap_basis(distance) @ self.caps
+
+    def far(self, distance: Floats) -> Floats:
+        cap = self.cap(np.minimum(distance, NEAR_RANGE))
+        return np.where(distance[:, None] < NEAR_RANGE, cap, self.whole(distance))
+
+    def near(self, distance: Floats) -> Floats:
+        return self.whole(distance) - self.cap(distance)
+
+    def near_flux(self, distance: Floats) -> Floats:
+        """The radial field whose divergence is the near part."""
+        r = distance[:, None]
+        whole = -np.expm1(-((r * self.rates) ** 2)) / (2 * self.rates**2) @ self.weights
+        integral = chebyshev.chebint(self.caps, lbnd=-1, scl=NEAR_RANGE**2 / 4)
+        return (whole - _cap_basis(distance, _CAP_DEGREE + 1) @ integral) / r
+
+    def compressed(self, samples: Floats, tolerance: float) -> "Terms":
+        """The fewest terms that keep `samples`, (any, terms), to a relative `tolerance`."""
+        _, sizes, rows = np.linalg.svd(samples, full_matrices=False)
+        rows = rows[sizes > tolerance * sizes[0]]
+        mixing = np.tensordot(rows, self.mixing, 1)
+        return Terms(mixing, self.rates, self.weights @ rows.T, self.caps @ rows.T)
 
 
 class SplitKernel:
-    """g = far + near, where far is g with a polynomial cap in place of its peak.
+    """G (even) and H (odd) over the total thickness, as a few terms however many sheets there are.
 
-    The cap makes ∫ rʲ near(r) d²r vanish for j = 0, 1, 2. Those moments are the coefficients of
-    the near interaction of area charges with each other and with line charges, so to fourth
-    order in the spacing the near part acts between line charges only.
+    The caps make ∫ rʲ near(r) d²r vanish for j = 0, 1, 2, and for H also j = 3. Those moments are
+    the coefficients of the near interaction of area charges with each other and with line
+    charges, so to fourth order in the spacing the near parts act between charged edges only.
     """
 
-    def __init__(self, thickness: float) -> None:
-        self.thickness = thickness
-        self._coefficients = _fit_cap(thickness)
+    def __init__(self, sheets: Sheets) -> None:
+        self.thinnest = min(sheets.thickness)
+        rates, *weights = sheets.gaussians()
+        even = _pair_terms(sheets, rates, weights[0], 1, _VANISHING_MOMENTS)
+        odd = _pair_terms(sheets, rates, weights[1], -1, _VANISHING_MOMENTS + 1)
 
-    def far(self, distance: Floats) -> Floats:
-        values = film_kernel(np.maximum(distance, NEAR_RANGE), self.thickness)
-        inside = distance < NEAR_RANGE
-        values[inside] = self._cap(distance[inside])
-        return values
+        r = np.geomspace(0.5, 1e6, 120)
+        self.far_even, self.far_odd = (
+            terms.compressed(terms.far(r) * r[:, None], _FAR_TOLERANCE) for terms in (even, odd)
+        )
 
-    def near(self, distance: Floats) -> Floats:
+        self._floor = 1e-7 * min(self.thinnest, 1.0)
+        r = np.append(
+            np.exp(np.arange(np.log(self._floor), -0.04, 0.05)), np.linspace(1, NEAR_RANGE, 400)
+        )
+        some = r[::4]
+        length = np.sqrt(np.gradient(some))[:, None]
+        self.near_even = even.compressed(even.near(some) * length, _NEAR_TOLERANCE)
+        self.near_odd = odd.compressed(odd.near_flux(some) * length, _NEAR_TOLERANCE)
+        table = np.hstack([self.near_even.near(r), self.near_odd.near_flux(r)])
+        self._table = interpolate.CubicSpline(np.log(r), table)
+
+    def near(self, offset: np.ndarray) -> Floats:
+        """At offsets x + iy, along a new first axis: G's terms, H's fluxes along x, and along y."""
         # The near part is 0 at its range. The floor keeps points that coincide finite.
-        distance = np.clip(distance, 1e-12 * min(self.thickness, 1.0), NEAR_RANGE)
-        return film_kernel(distance, self.thickness) - self._cap(distance)
-
-    def _cap(self, distance: Floats) -> Floats:
-        return np.asarray(chebyshev.chebval(_cap_variable(distance), self._coefficients), float)
-
-
-def _cap_variable(distance: Floats) -> Floats:
-    return 2 * (distance / NEAR_RANGE) ** 2 - 1
+        distance = np.clip(np.abs(offset), self._floor, NEAR_RANGE)
+        values = np.moveaxis(self._table(np.log(distance)), -1, 0)
+        even, flux = np.split(values, [len(self.near_even.mixing)])
+        flux = flux / distance
+        return np.concatenate([even, flux * offset.real, flux * offset.imag])
 
 
-def _fit_cap(thickness: float) -> Floats:
-    """Meet the moments and join g exactly; then keep long waves far and short waves near."""
-    points, weights = interval_rule(96)
+@lru_cache(maxsize=8)
+def split_kernel(sheets: Sheets) -> SplitKernel:
+    """The kernel does not depend on the mesh, so successive meshes share it."""
+    return SplitKernel(sheets)
+
+
+def _pair_terms(sheets: Sheets, rates: Floats, weights: Floats, parity: int, moments: int) -> Terms:
+    """A term for each pair, scaled so that compression treats thin and thick sheets alike."""
+    t = np.array(sheets.thickness)
+    i, j = np.triu_indices(len(t))
+    scale = np.sqrt(t[i] * t[j])
+    mixing = np.zeros((len(i), len(t), len(t)))
+    mixing[np.arange(len(i)), j, i] = parity * scale / t.sum()
+    mixing[np.arange(len(i)), i, j] = scale / t.sum()
+    weights = weights[:, i, j] / scale
+    return Terms(mixing, rates, weights, _fit_caps(rates, weights, moments))
+
+
+def _gaussians(distance: Floats, rates: Floats) -> Floats:
+    return np.exp(-np.minimum(np.outer(distance, rates) ** 2, 100))
+
+
+def _cap_basis(distance: Floats, degree: int = _CAP_DEGREE) -> Floats:
+    return chebyshev.chebvander(2 * (distance / NEAR_RANGE) ** 2 - 1, degree)
+
+
+def _fit_caps(rates: Floats, weights: Floats, moment_count: int) -> Floats:
+    """Meet the moments and join the kernel exactly; then keep long waves far, short ones near."""
+    points, point_weights = interval_rule(96)
     radius = NEAR_RANGE * points**3  # crowded towards the singularity
-    area = 2 * np.pi * radius * 3 * NEAR_RANGE * points**2 * weights
-    basis = chebyshev.chebvander(_cap_variable(radius), _CAP_DEGREE)
-    peak = film_kernel(radius, thickness)
+    area = 2 * np.pi * radius * 3 * NEAR_RANGE * points**2 * point_weights
+    basis = _cap_basis(radius)
+    peak = _gaussians(radius, rates) @ weights
 
-    moments = area * (radius / NEAR_RANGE) ** np.arange(_VANISHING_MOMENTS)[:, None]
+    moments = area * (radius / NEAR_RANGE) ** np.arange(moment_count)[:, None]
     conditions = np.vstack([moments @ basis, np.ones(_CAP_DEGREE + 1)])
-    required = np.append(moments @ peak, film_kernel(np.array(NEAR_RANGE), thickness))
+    required = np.vstack([moments @ peak, _gaussians(np.array([NEAR_RANGE]), rates) @ weights])
     particular = np.linalg.lstsq(conditions, required)[0]
     freedom = linalg.null_space(conditions)
 
-    k = np.arange(0.025, 9.0, 0.05)
-    hankel = special.j0(np.outer(k, radius)) * area
+    k = np.arange(0.025, 9.0, 0.05)[:, None]
+    hankel = special.j0(k * radius) * area
     near = hankel @ (peak - basis @ particular)
-    far = film_spectrum(k, thickness) - near
+    far = np.pi / rates**2 * np.exp(-((k / (2 * rates)) ** 2)) @ weights - near
     change = hankel @ basis @ freedom
     aliased_share = np.minimum(k / np.maximum(2 * np.pi - k, np.pi), 1) ** (SPLINE_ORDER + 1)
     near_weight = _NEAR_WEIGHT / (k**2 + _WALL_WAVENUMBER**2) ** 3
     best = np.linalg.lstsq(
-        np.vstack([aliased_share[:, None] * change, near_weight[:, None] * change]),
-        np.concatenate([-aliased_share * far, near_weight * near]),
+        np.vstack([aliased_share * change, near_weight * change]),
+        np.vstack([-aliased_share * far, near_weight * near]),
     )[0]
     return particular + freedom @ best

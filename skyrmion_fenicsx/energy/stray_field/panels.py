@@ -16,7 +16,10 @@ _LONGEST_PANEL = 3.0
 
 
 class Panels:
-    """Methods take a list of panels, and a row of parameters for each or one row for all."""
+    """Methods take a list of panels, and a row of parameters for each or one row for all.
+
+    The edges have one column of jumps.
+    """
 
     def __init__(self, edges: Edges) -> None:
         start, end, middle = (edges.points[..., 0] + 1j * edges.points[..., 1]).T
@@ -25,7 +28,7 @@ class Panels:
         self.edge = edge = np.repeat(np.arange(len(pieces)), pieces)
         self.length = (edge_length / pieces)[edge]
         self._node_count = edges.nodes.shape[1]
-        self._jump = edges.jump[edge]
+        self._jump = edges.jump[edge, 0]
         self._share = 1 / pieces[edge]
         self._from = (np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]) * self._share
 
