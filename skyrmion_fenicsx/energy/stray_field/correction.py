@@ -64,6 +64,15 @@ class StrayFieldCorrection:
             self._far = FarField(grid, kernel)
         self._ghosted = la.vector(index_map, 3 * self._sheets)
 
+        # A film with no charged edge fills the grid evenly. Dividing by the quadrature's ripple
+        # then leaves a uniform state with no field at all.
+        self._ripple = None
+        if len(edges.jump) == 0:
+            ones = np.ones((len(global_nodes), self._sheets, 3))
+            filling = totals(self._comm, self._spreading.to_grid(ones)[0])
+            mean = filling.mean(axis=(1, 2), keepdims=True)
+            self._ripple = np.divide(filling, mean, out=np.ones_like(filling), where=mean != 0)
+
     def __call__(self, u: Floats) -> Floats:
         """C u, for the (owned nodes · sheets, 3) array u, in which a node's sheets are adjacent."""
         u = u.reshape(self._owned, self._sheets, 3)
@@ -72,7 +81,9 @@ class StrayFieldCorrection:
         self._ghosted.scatter_forward()
 
         moments = totals(self._comm, self._spreading.to_grid(nodal))
-        self._spreading.from_grid(self._far(moments), nodal)
+        ripple = self._ripple
+        field = self._far(moments) if ripple is None else self._far(moments / ripple) / ripple
+        self._spreading.from_grid(field, nodal)
         self._ghosted.scatter_reverse(la.InsertMode.add)
 
         self._near.add(self._comm, u, nodal[: self._owned])

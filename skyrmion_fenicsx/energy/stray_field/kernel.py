@@ -71,16 +71,16 @@ class Terms:
 class SplitKernel:
     """G (even) and H (odd) over the total thickness, as a few terms however many sheets there are.
 
-    The caps make ∫ rʲ near(r) d²r vanish for j = 0, 1, 2, and for H also j = 3. Those moments are
-    the coefficients of the near interaction of area charges with each other and with line
-    charges, so to fourth order in the spacing the near parts act between charged edges only.
+    The caps make ∫ rʲ near(r) d²r vanish for j = 0, 1, 2. Those moments are the coefficients of
+    the near interaction of area charges with each other and with line charges, so to high order
+    in the spacing the near parts act between charged edges only.
     """
 
     def __init__(self, sheets: Sheets) -> None:
         self.thinnest = min(sheets.thickness)
         rates, *weights = sheets.gaussians()
-        even = _pair_terms(sheets, rates, weights[0], 1, _VANISHING_MOMENTS)
-        odd = _pair_terms(sheets, rates, weights[1], -1, _VANISHING_MOMENTS + 1)
+        even = _pair_terms(sheets, rates, weights[0], 1)
+        odd = _pair_terms(sheets, rates, weights[1], -1)
 
         r = np.geomspace(0.5, 1e6, 120)
         self.far_even, self.far_odd = (
@@ -114,7 +114,7 @@ def split_kernel(sheets: Sheets) -> SplitKernel:
     return SplitKernel(sheets)
 
 
-def _pair_terms(sheets: Sheets, rates: Floats, weights: Floats, parity: int, moments: int) -> Terms:
+def _pair_terms(sheets: Sheets, rates: Floats, weights: Floats, parity: int) -> Terms:
     """A term for each pair, scaled so that compression treats thin and thick sheets alike."""
     t = np.array(sheets.thickness)
     i, j = np.triu_indices(len(t))
@@ -123,7 +123,7 @@ def _pair_terms(sheets: Sheets, rates: Floats, weights: Floats, parity: int, mom
     mixing[np.arange(len(i)), j, i] = parity * scale / t.sum()
     mixing[np.arange(len(i)), i, j] = scale / t.sum()
     weights = weights[:, i, j] / scale
-    return Terms(mixing, rates, weights, _fit_caps(rates, weights, moments))
+    return Terms(mixing, rates, weights, _fit_caps(rates, weights))
 
 
 def _gaussians(distance: Floats, rates: Floats) -> Floats:
@@ -131,10 +131,10 @@ def _gaussians(distance: Floats, rates: Floats) -> Floats:
 
 
 def _cap_basis(distance: Floats, degree: int = _CAP_DEGREE) -> Floats:
-    return chebyshev.chebvander(2 * (distance / NEAR_RANGE) ** 2 - 1, degree)
+    return np.asarray(chebyshev.chebvander(2 * (distance / NEAR_RANGE) ** 2 - 1, degree), float)
 
 
-def _fit_caps(rates: Floats, weights: Floats, moment_count: int) -> Floats:
+def _fit_caps(rates: Floats, weights: Floats) -> Floats:
     """Meet the moments and join the kernel exactly; then keep long waves far, short ones near."""
     points, point_weights = interval_rule(96)
     radius = NEAR_RANGE * points**3  # crowded towards the singularity
@@ -142,7 +142,7 @@ def _fit_caps(rates: Floats, weights: Floats, moment_count: int) -> Floats:
     basis = _cap_basis(radius)
     peak = _gaussians(radius, rates) @ weights
 
-    moments = area * (radius / NEAR_RANGE) ** np.arange(moment_count)[:, None]
+    moments = area * (radius / NEAR_RANGE) ** np.arange(_VANISHING_MOMENTS)[:, None]
     conditions = np.vstack([moments @ basis, np.ones(_CAP_DEGREE + 1)])
     required = np.vstack([moments @ peak, _gaussians(np.array([NEAR_RANGE]), rates) @ weights])
     particular = np.linalg.lstsq(conditions, required)[0]
