@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 MU0 = 4e-7 * math.pi
 GYROMAGNETIC_RATIO = 1.76085963e11
+_LARGEST = 1e60  # far beyond any film, and its powers do not overflow
 
 # pint's own list is slow to load, and gives the Gaussian units dimensions of their own.
 _DEFINITIONS = """
@@ -92,6 +93,8 @@ def to_si(value: object, kind: Kind) -> Quantity:
         number = float(f"{number * _factor(unit, kind):.14e}")
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not finite. Give {kind.name}, such as {kind.example}.")
+    if abs(number) > _LARGEST:
+        raise InputError(f"{number:g} is too large. Give {kind.name}, such as {kind.example}.")
     quantity = Quantity(number)
     quantity.kind, quantity.has_unit = kind, bool(unit)
     return quantity

@@ -103,6 +103,8 @@ REFUSALS = [
     (('"bulk"', '"Bloch"'), ["material.dmi", "Did you mean 'bulk'"]),
     (('shape = "disk"\nradius = "40 nm"', 'file = "a\\track.geo"'), ["geometry.file", "forward"]),
     (('"0.8 MJ/m^3"', "2*4e5"), ["line 8", "arithmetic"]),
+    (('"0.8 MJ/m^3"', "1e300"), ["material.K", "too large"]),
+    (("40 nm", "40 nm^9^9^9"), ["geometry.radius", "unknown unit"]),
     (("K =", "K = 0\nK ="), ["line 9", "once"]),
     (('"40 nm"', "[" * 5000 + "]" * 5000), ["nested"]),
     (('"40 nm"', "[" * 100 + "]" * 100), ["geometry.radius", "nested"]),
