@@ -1,0 +1,129 @@
+"""The connected domains of up and down, and the walls between them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import parallel
+from ..arrays import Floats, Indices, Mask, row_dot, wrapped
+from ..mesh.components import label_components
+from ..mesh.space import Space
+
+# A domain counts once m tilts this far out of the plane somewhere in it.
+_DOMAIN_PEAK = 0.5
+# Here m has as good as reached the pole.
+_POLE = 0.95
+# A disk has compactness 1, and an ellipse three times as long as wide has 0.6.
+_COMPACT = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """This rank's straight pieces of the line m_z = 0, with m_z > 0 to their left.
+
+    Vectors in the plane are complex numbers.
+    """
+
+    # The labels of the domains to the left and to the right, as (2, pieces).
+    sides: Indices
+    step: np.ndarray
+    # At the start and at the end, as (2, pieces).
+    m: np.ndarray
+
+
+class Domains:
+    """The label of each node, and arrays with a row for each domain, alike on all ranks."""
+
+    def __init__(self, space: Space, m: Floats) -> None:
+        """`m` includes the ghosts."""
+        self.space, self.m = space, m
+        self.labels, self.count = label_components(space, m[:, 2] > 0)
+        self.sign = np.where(self.total(self.labels[m[:, 2] > 0]) > 0, 1, -1)
+        rim = space.rim.ravel()
+        peak, rim_peak = self._peak(slice(None)), self._peak(rim)
+        self.counts: Mask = peak > _DOMAIN_PEAK
+        # The tilt that a rim causes grows all the way out to it, and stops short of the pole.
+        self.is_fringe: Mask = (peak < _POLE) & (rim_peak > peak - 0.02)
+
+        per_cell = space.cells.shape[1]
+        shares = np.repeat(np.abs(space.signed_areas) / per_cell, per_cell)
+        weights = np.bincount(space.cells.ravel(), shares, len(m))
+        self.area = self.total(self.labels, weights).clip(min=np.finfo(float).tiny)
+        anchor, winds = self._anchors(weights)
+        offsets = wrapped(space.x - anchor[self.labels], space.period)
+        moments = [*offsets.T, row_dot(offsets, offsets)]
+        *mean, square = (self.total(self.labels, weights * f) / self.area for f in moments)
+        # To the accuracy of a cell.
+        self.center: Floats = anchor + np.transpose(mean)
+        spread = square - np.square(mean).sum(axis=0)
+        self.compactness = self.area / np.maximum(2 * math.pi * spread, self.area)
+        self.is_compact: Mask = (self.compactness > _COMPACT) & ~winds
+        # It reaches the rim, or runs round a periodic cell.
+        self.is_outer: Mask = (rim_peak >= 0) | winds
+
+    def total(self, labels: Indices, values: Floats | None = None) -> Floats:
+        """For each domain, the sum of all ranks' values that have its label."""
+        return parallel.totals(self.space.comm, np.bincount(labels, values, self.count))
+
+    def count_neighbours(self, among: Mask) -> Floats:
+        up, down = self._pairs
+        return np.bincount(np.r_[up, down], among[np.r_[down, up]], self.count).astype(float)
+
+    @cached_property
+    def walls(self) -> Walls:
+        space, triangles = self.space, self.space.triangles
+        is_up = (self.m[:, 2] > 0)[triangles]
+        ups = is_up[:, 0].astype(np.int8) + is_up[:, 1] + is_up[:, 2]
+        cut = np.flatnonzero(ups % 3)
+        is_clockwise = space.signed_areas[cut // space.order**2] < 0
+        corners = np.where(is_clockwise[:, None], [2, 1, 0], [0, 1, 2])
+        nodes = np.take_along_axis(triangles[cut], corners, axis=1)
+        is_up = self.m[nodes, 2] > 0
+        # The line starts on the side that leaves the up domain, and ends on the one that enters it.
+        change = np.roll(is_up, -1, axis=1).astype(int) - is_up
+        leaves, enters, rows = change.argmin(axis=1), change.argmax(axis=1), np.arange(len(cut))
+        up = nodes[rows, np.stack([leaves, (enters + 1) % 3])]
+        down = nodes[rows, np.stack([(leaves + 1) % 3, enters])]
+        t = (self.m[up, 2] / (self.m[up, 2] - self.m[down, 2]))[..., None]
+        first, last = (wrapped(space.x[n] - space.x[up[0]], space.period) for n in (up, down))
+        start, end = ((1 - t) * first + t * last) @ [1, 1j]
+        m = ((1 - t) * self.m[up] + t * self.m[down]) @ [1, 1j, 0]
+        return Walls(self.labels[np.stack([up[0], down[0]])], end - start, m)
+
+    @cached_property
+    def _pairs(self) -> tuple[Indices, Indices]:
+        up, down = self.walls.sides.astype(np.int64)
+        keys = self.space.comm.allgather(np.unique(up * self.count + down))
+        return np.divmod(np.unique(np.concatenate(keys)), self.count)
+
+    def _peak(self, nodes: Indices | slice) -> Floats:
+        """The largest |m_z| at these nodes, or −1."""
+        peak = np.full(self.count, -1.0)
+        np.maximum.at(peak, self.labels[nodes], np.abs(self.m[nodes, 2]))
+        return np.max(self.space.comm.allgather(peak), axis=0)
+
+    def _anchors(self, weights: Floats) -> tuple[Floats, Mask]:
+        """A point within half a period of all of each domain; and which domains have none."""
+        space, labels = self.space, self.labels
+        anchor = np.tile(space.bounds.mean(axis=0), (self.count, 1))
+        winds = np.zeros(self.count, dtype=bool)
+        for axis in np.flatnonzero(space.period):
+            length = space.period[axis]
+            phase = 2 * math.pi * space.x[:, axis] / length
+            sine, cosine = (self.total(labels, weights * f(phase)) for f in (np.sin, np.cos))
+            middle = np.arctan2(sine, cosine)
+            # The mean phase of a wide ring points away from its middle.
+            is_torn = self._is_torn(phase, middle)
+            winds |= is_torn & self._is_torn(phase, middle + math.pi)
+            anchor[:, axis] = (middle / (2 * math.pi) + is_torn / 2) * length
+        return anchor, winds
+
+    def _is_torn(self, phase: Floats, middle: Floats) -> Mask:
+        """Which domains cross the line half a period away from their `middle`."""
+        offset = (phase - middle[self.labels] + math.pi) % (2 * math.pi)
+        start, end = self.space.triangles, self.space.triangles[:, [1, 2, 0]]
+        jumps = np.abs(offset[start] - offset[end]) > math.pi
+        here, there = self.labels[start[jumps]], self.labels[end[jumps]]
+        return self.total(here[here == there]) > 0
