@@ -39,6 +39,7 @@ class Domains:
     def __init__(self, space: Space, m: Floats) -> None:
         """`m` includes the ghosts."""
         self.space, self.m = space, m
+        self._triangles = space.triangles
         self.labels, self.count = label_components(space, m[:, 2] > 0)
         self.sign = np.where(self.total(self.labels[m[:, 2] > 0]) > 0, 1, -1)
         rim = space.rim.ravel()
@@ -73,7 +74,7 @@ class Domains:
 
     @cached_property
     def walls(self) -> Walls:
-        space, triangles = self.space, self.space.triangles
+        space, triangles = self.space, self._triangles
         is_up = (self.m[:, 2] > 0)[triangles]
         ups = is_up[:, 0].astype(np.int8) + is_up[:, 1] + is_up[:, 2]
         cut = np.flatnonzero(ups % 3)
@@ -123,7 +124,10 @@ class Domains:
     def _is_torn(self, phase: Floats, middle: Floats) -> Mask:
         """Which domains cross the line half a period away from their `middle`."""
         offset = (phase - middle[self.labels] + math.pi) % (2 * math.pi)
-        start, end = self.space.triangles, self.space.triangles[:, [1, 2, 0]]
+        halves = (offset > math.pi)[self.space.cells.T]
+        mixed = np.repeat(halves.any(axis=0) & ~halves.all(axis=0), self.space.order**2)
+        start = self._triangles[mixed]
+        end = start[:, [1, 2, 0]]
         jumps = np.abs(offset[start] - offset[end]) > math.pi
         here, there = self.labels[start[jumps]], self.labels[end[jumps]]
         return self.total(here[here == there]) > 0
