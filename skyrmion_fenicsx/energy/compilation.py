@@ -26,6 +26,7 @@ from ufl.algorithms.check_arities import ArityMismatch
 
 from .. import parallel
 from ..errors import SolverError
+from ..installation import require_real_petsc
 
 _OPTIONS: dict[str, Any] = {"scalar_type": np.float64}
 _UNFINISHED = "unfinished-"
@@ -46,6 +47,7 @@ def compile_bound(form: ufl.Form) -> fem.Form:
 
 def _cached_on_all(comm: MPI.Comm, form: ufl.Form) -> Path:
     """Rank 0 goes first. Another rank compiles only if it does not share that rank's cache."""
+    require_real_petsc()  # wherever PETSc was loaded late, forms come before its first use
     folder = _folder(form)
     for is_my_turn in (comm.rank == 0, comm.rank > 0):
         with parallel.failing_together(comm):

@@ -87,3 +87,9 @@ def test_a_form_that_cannot_be_compiled_stops_every_rank_and_leaves_nothing(cach
     with pytest.raises(sk.SolverError, match="could not be compiled"):
         compile_bound(ufl.sin(v) * ufl.dx)
     assert list(cache.glob("*/*")) == []
+
+
+def test_no_form_is_compiled_for_a_complex_petsc(monkeypatch):
+    monkeypatch.setattr("petsc4py.PETSc.ScalarType", complex)
+    with pytest.raises(ImportError, match="dolfinx-solver-real"):
+        area()
