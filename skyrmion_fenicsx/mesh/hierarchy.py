@@ -16,7 +16,7 @@ from ..cache import Cache
 from ..model.mesh_options import MeshOptions
 from ..model.shapes import MeshFile, Shape
 from . import mesh_files, sizing
-from .meshing import choose_divisions, count_vertices, mesh_shape
+from .meshing import choose_divisions, count_vertices, mesh_shape, shape_divisions
 from .space import Space
 from .subdivision import Subdivision
 from .triangulation import Triangulation
@@ -84,11 +84,15 @@ class Mesher(Cache):
         options: MeshOptions,
         order: int,
         comm: MPI.Comm,
+        sheets: int = 1,
     ) -> Hierarchy:
-        """`parts` are the shapes that the mesh is to follow, under their keys in the case."""
+        """`parts` are the shapes that the mesh is to follow, under their keys in the case.
+
+        `sheets` counts the layers and slices that share the mesh.
+        """
         if isinstance(geometry, dolfinx.mesh.Mesh):
             return self.get("hierarchy", (geometry, order), lambda: _given(geometry, order))
-        limit = sizing.NodeLimit.of(options, order, comm)
+        limit = sizing.NodeLimit.of(options, order, comm, sheets)
         if isinstance(geometry, MeshFile) and not mesh_files.is_script(geometry):
             return self.get(
                 "hierarchy",
@@ -100,32 +104,49 @@ class Mesher(Cache):
             geometry.outer_area() if isinstance(geometry, Shape) else np.ptp(bounds, axis=0).prod()
         )
         parts = parts if isinstance(geometry, Shape) else {}
-        smallest = float(np.ptp(bounds, axis=0).min()) / 2
-        if isinstance(geometry, Shape):
-            smallest = min(shape._detail() for shape in (geometry, *parts.values()))
         if options.accuracy is not None:
             size, divisions = sizing.first_adaptive_size(wall_width, bounds, area, order), 1
+            # In steps of two, so that the points of a sweep can share the mesh.
+            halvings = math.log2(max(1, size / sizing.wall_cell_size(wall_width, order)))
+            finest = size / 2 ** math.ceil(halvings)
         else:
-            size = (
+            size = finest = (
                 options.size or self.default_size or sizing.default_size(wall_width, bounds, order)
             )
             limit.check(count_vertices(area, size) * order**2, size)
-            divisions = choose_divisions(area, size, order, smallest)
+            if isinstance(geometry, Shape):
+                divisions = shape_divisions(geometry, parts, size, order)
+            else:
+                divisions = choose_divisions(area, size, order, np.ptp(bounds, axis=0).min() / 2)
             if options.size is None:  # two levels show how far the result can be trusted
                 divisions = max(divisions, 2)
 
         def make_coarse() -> Triangulation:
             if isinstance(geometry, Shape):
-                return mesh_shape(geometry, parts, size * divisions, order)
+                return mesh_shape(
+                    geometry, parts, size * divisions, order, finest, options.accuracy
+                )
             return mesh_files.mesh_script(geometry, size, divisions)
 
         def build() -> Hierarchy:
             coarse = parallel.on_root(comm, make_coarse)
-            limit.check(coarse.count_nodes(divisions * order), size)
-            return Hierarchy(coarse, divisions, order, comm, size)
+            built = _usual_side(coarse) / divisions
+            is_as_asked = isinstance(geometry, Shape) or abs(built / size - 1) < 0.15
+            return Hierarchy(coarse, divisions, order, comm, size if is_as_asked else built)
 
-        key: Hashable = (geometry, *parts.values(), size, divisions, order)
-        return self.get("hierarchy", key, build)
+        key: Hashable = (
+            geometry,
+            *parts.values(),
+            size,
+            divisions,
+            order,
+            finest,
+            options.accuracy,
+        )
+        found = self.get("hierarchy", key, build)
+        assert found.coarse is not None
+        limit.check(found.coarse.count_nodes(divisions * order), found.size)
+        return found
 
     def _read(self, source: MeshFile, comm: MPI.Comm) -> Triangulation:
         return self.get(
@@ -146,6 +167,11 @@ def _from_mesh(
     divisions = 1 if size is None else 2 ** max(0, math.ceil(math.log2(own_size / size) - 0.1))
     limit.check(coarse.count_nodes(divisions * order), own_size / divisions)
     return Hierarchy(coarse, divisions, order, comm, own_size / divisions)
+
+
+def _usual_side(mesh: Triangulation) -> float:
+    """Of the cell at an average point of the film, which a few tiny cells do not change."""
+    return _side(float(np.average(mesh.areas, weights=mesh.areas)))
 
 
 def _side(area: float) -> float:

@@ -1,59 +1,63 @@
-"""Meshing shapes with gmsh."""
+"""Meshing shapes: which way, and how much coarser than the finest cells."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
-import gmsh
+import numpy as np
 
-from ..errors import InputError, under_key
-from ..model.shapes import Shape
-from . import gmsh_model
-from .triangulation import Triangulation
+from ..arrays import row_norm
+from ..errors import InputError
+from ..model.shapes import Polygon, Ring, Shape
+from .drawing import MESH_OPTIONS as MESH_OPTIONS
+from .drawing import least_stretch, mesh_plain
+from .gmsh_process import run_gmsh
+from .sizing import outline_tolerance
+from .triangulation import ARC_SAMPLES, Triangulation
 
-# No coarse edge turns by more than a twelfth of a circle.
-MESH_OPTIONS = {
-    "Mesh.Algorithm": 6,
-    "Mesh.ElementOrder": 1,
-    # The built-in kernel's curvature is noisy: at the default, gmsh subdivides it without end.
-    "Mesh.LcIntegrationPrecision": 1e-3,
-    "Mesh.MeshSizeFromCurvature": 12,
-    "Mesh.MeshSizeMin": 0,
-    "Mesh.MeshSizeFactor": 1,
-    "Mesh.RecombineAll": 0,
-}
+if TYPE_CHECKING:
+    from .arrangement import Arrangement
+
 # By order. Subdivision can break the angle condition, which only matters at first order.
 _GMSH_VERTICES = {1: 2000, 2: 400}
+# What OpenCASCADE draws quickly.
+_MOST_PLAIN_SHAPES = 40
+_MOST_PLAIN_VERTICES = 100
+_CELLS_ACROSS_PERIOD = 4
 
 
-def mesh_shape(shape: Shape, parts: Mapping[str, Shape], size: float, order: int) -> Triangulation:
-    """Triangles that follow the outlines of `parts`. Each part becomes a group, under itself."""
-    # gmsh's tolerances are absolute, so it works in multiples of the cell size. Smoothing takes
-    # most of its time, and serves the angle condition.
-    options = {**MESH_OPTIONS, "Mesh.MeshSizeMax": 1.0, "Mesh.Smoothing": order == 1}
-    with gmsh_model.new_model(options):
-        occ = gmsh.model.occ
-        with under_key("geometry"):
-            film = shape._draw(occ, size)
-        groups: dict[Hashable, gmsh_model.Entities] = {}
-        if parts:
-            drawn = {}
-            for key, part in parts.items():
-                with under_key(key):
-                    drawn[key] = part._draw(occ, size)
-            tools = [surface for surfaces in drawn.values() for surface in surfaces]
-            everything, children = occ.fragment(film, tools)
-            pieces_of = dict(zip(film + tools, children, strict=True))
-            film = sorted({piece for surface in film for piece in pieces_of[surface]})
-            occ.remove([piece for piece in everything if piece not in film], recursive=True)
-            for key, surfaces in drawn.items():
-                inside = [piece for s in surfaces for piece in pieces_of[s] if piece in film]
-                if not inside:
-                    raise InputError("lies outside the film. Check its center and size.", key)
-                groups[parts[key]] = inside
-        occ.synchronize()
-        with under_key("geometry"):
-            gmsh.model.mesh.generate(2)
-            return gmsh_model.extract(size, film, groups)
+def mesh_shape(
+    shape: Shape,
+    parts: Mapping[str, Shape],
+    size: float,
+    order: int,
+    finest: float | None = None,
+    accuracy: float | None = None,
+) -> Triangulation:
+    """Triangles that follow the outlines of `parts`. Each part becomes a group, under itself.
+
+    The outlines are right for cells refined from `size` to `finest`, and to `accuracy`.
+    """
+    finest, shapes = finest or size, list(_every(shape, parts))
+    if any(shape.period) and len(shapes) == 1:
+        return _lattice(shape, size)
+
+    def arrange() -> "Arrangement":
+        from .arrangement import Arrangement  # shapely is slow to load
+
+        return Arrangement(shape, parts, finest)
+
+    plan = arrange() if len(shapes) > 1 else None  # refuses what OpenCASCADE must not meet
+    is_plain = len(shapes) <= _MOST_PLAIN_SHAPES and all(_is_plain(s, size / 2) for s in shapes)
+    if is_plain and not any(shape.period) and (mesh := _plain(shape, parts, size, order)):
+        return mesh
+    from .tracing import mesh_arrangement
+
+    spacing = min(size, _coarsest(shape)) / finest
+    tolerance = outline_tolerance(order, accuracy)
+    return mesh_arrangement(plan or arrange(), parts, spacing, tolerance)
 
 
 def count_vertices(area: float, size: float) -> float:
@@ -61,16 +65,85 @@ def count_vertices(area: float, size: float) -> float:
     return area / size / size * 2 / math.sqrt(3)
 
 
-def choose_divisions(area: float, size: float, order: int, detail: float) -> int:
+def choose_divisions(area: float, size: float, order: int, detail: float, outlines: int = 1) -> int:
     """Into how many parts to cut each edge of gmsh's mesh, which is that much coarser.
 
     gmsh is slow and serial, so it makes few cells, except to resolve a small `detail`.
     """
-    divisions = 1
+    divisions, most = 1, max(30_000, 100 * outlines)
     while True:
         vertices = count_vertices(area, size * divisions)
         if vertices <= _GMSH_VERTICES[order] or (
-            vertices <= 30_000 and 2 * size * divisions > detail
+            vertices <= most and 2 * size * divisions > detail
         ):
             return divisions
         divisions *= 2
+
+
+def shape_divisions(shape: Shape, parts: Mapping[str, Shape], size: float, order: int) -> int:
+    """`choose_divisions` for a shape."""
+    shapes = list(_every(shape, parts))
+    detail = min(_detail(each, size) for each in shapes)
+    divisions = choose_divisions(shape.outer_area(), size, order, detail, len(shapes))
+    while divisions > 1 and size * divisions > _coarsest(shape):
+        divisions //= 2
+    return divisions
+
+
+def _every(shape: Shape, parts: Mapping[str, Shape]) -> Iterator[Shape]:
+    yield shape
+    for other in (*shape.holes, *parts.values()):
+        yield from _every(other, {})
+
+
+def _coarsest(shape: Shape) -> float:
+    return min(filter(None, shape.period), default=math.inf) / _CELLS_ACROSS_PERIOD
+
+
+def _is_plain(shape: Shape, shortest: float) -> bool:
+    """Whether it has only a few sides, none of them short."""
+    if not isinstance(shape, Polygon):
+        return True
+    return len(shape.vertices) <= _MOST_PLAIN_VERTICES and _shortest_side(shape) >= shortest
+
+
+def _shortest_side(polygon: Polygon) -> float:
+    return float(row_norm(np.roll(polygon.vertices, 1, axis=0) - polygon.vertices).min())
+
+
+def _detail(shape: Shape, size: float) -> float:
+    """The size of the smallest feature of its own outline. A run of short sides is none."""
+    if isinstance(shape, Ring):
+        return min(shape.inner_radius, shape.radius - shape.inner_radius)
+    if isinstance(shape, Polygon) and _is_plain(shape, size):
+        return _shortest_side(shape)
+    return float(np.ptp(shape.bounds(), axis=0).min()) / 2
+
+
+def _plain(
+    shape: Shape, parts: Mapping[str, Shape], size: float, order: int
+) -> Triangulation | None:
+    """None if OpenCASCADE fails, or folds a cell, as it may where curves come close."""
+    try:
+        mesh = run_gmsh(partial(mesh_plain, shape, parts, size, order), is_trusted=True)
+    except InputError:
+        return None
+    if least_stretch(mesh).min() < 1e-3 or not all(len(g.cells) for g in mesh.groups.values()):
+        return None
+    return replace(mesh, groups={parts[str(key)]: group for key, group in mesh.groups.items()})
+
+
+def _lattice(cell: Shape, size: float) -> Triangulation:
+    """Right triangles, as dense as equilateral ones of this size, which cannot fill a rectangle.
+
+    A shift by half the cell maps them onto themselves.
+    """
+    low, high = cell.bounds()
+    counts = 2 * np.ceil((high - low) / (2 * size * math.sqrt(math.sqrt(3) / 2)) - 1e-9)
+    counts = np.maximum(counts, np.greater(cell.period, 0) * _CELLS_ACROSS_PERIOD).astype(int)
+    points = np.stack(np.meshgrid(*map(np.linspace, low, high, counts + 1), indexing="ij"), axis=-1)
+    number = np.arange(points.size // 2).reshape(counts + 1)
+    a, b, c, d = number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]
+    cells = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+    arcs, bulges = np.zeros((0, 2), np.int64), np.zeros((0, len(ARC_SAMPLES), 2))
+    return Triangulation(points.reshape(-1, 2), cells, arcs, bulges, {}, period=cell.period)

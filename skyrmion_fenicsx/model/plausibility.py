@@ -1,18 +1,21 @@
 """Values that no film has: nearly always a lost unit, or the wrong sign in an exponent."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 
 from ..errors import InputError
 from .units import FIELD, LENGTH, MU0, Quantity
 
 # For each key: the range of real materials, the SI unit, and the units that papers use.
-_MATERIALS = {
+_MATERIALS: dict[str, tuple[float, float, str, dict[str, float]]] = {
     "Ms": (2e3, 1e7, "A/m", {"kA/m": 1e3, "MA/m": 1e6}),
     "A": (1e-15, 1e-9, "J/m", {"pJ/m": 1e-12, "erg/cm": 1e-5}),
-    "K": (0.0, 1e9, "J/m^3", {"erg/cm^3": 0.1}),
+    "K": (0.0, 1e9, "J/m^3", {}),
     "D": (0.0, 0.05, "J/m^2", {"mJ/m^2": 1e-3}),
 }
+# A guess must be a usual value: a rare one would draw a warning, or need too fine a mesh.
+_USUAL = {"Ms": (2e3, 1e7), "A": (1e-13, 1e-9), "K": (1e3, 2e7), "D": (1e-6, 0.02)}
 _LONGEST_LENGTH = 1e-3
 _SHORTEST_LENGTH = 1e-12
 _STRONGEST_FIELD = 50.0
@@ -23,40 +26,53 @@ def check_material(**values: float) -> None:
         low, high, unit, usual = _MATERIALS[key]
         if low <= abs(value) <= high:
             continue
+        least, most = _USUAL[key]
         guesses = [
-            f'"{value:g} {name}"' for name in usual if low <= abs(value) * usual[name] <= high
+            f'"{value:g} {name}"' for name in usual if least <= abs(value) * usual[name] <= most
         ]
         mantissa, exponent = f"{value:e}".split("e")
         flipped = f"{float(mantissa):g}e{-int(exponent)}"
-        if abs(int(exponent)) >= 3 and low <= abs(float(flipped)) <= high:
+        if abs(int(exponent)) >= 3 and least <= abs(float(flipped)) <= most:
             guesses.insert(0, flipped)
-        cure = f"Did you mean {' or '.join(guesses)}?" if guesses else "Check its unit."
         raise InputError(
-            f"{value:g} {unit} is outside the range of real materials, {low:g} to {high:g}. {cure}",
+            f"{value:g} {unit} is outside the range of real materials, {low:g} to {high:g}. "
+            f"{_offer(guesses)}",
             key,
         )
 
 
 def check_si(quantities: Iterable[tuple[str, Quantity]]) -> None:
+    coordinates = defaultdict(list)
     for key, value in quantities:
-        if value.kind == LENGTH and abs(value) > _LONGEST_LENGTH:
-            guess = "Check its unit." if value.has_unit else f'Did you mean "{value:g} nm"?'
+        if value.kind == FIELD:
+            check_field(value, key)
+        if value.kind != LENGTH:
+            continue
+        if abs(value) > _LONGEST_LENGTH:
+            may_be_nm = not value.has_unit and abs(value) * 1e-9 <= _LONGEST_LENGTH
+            guess = _offer([f'"{value:g} nm"'] * may_be_nm)
             raise InputError(
                 f"{value:g} m is far too long for a film; a bare number is in metres. {guess}", key
             )
-        # A computed position may be zero only up to rounding.
-        is_size = value.has_unit or not ("center" in key or "vertices" in key)
-        if value.kind == LENGTH and is_size and 0 < abs(value) < _SHORTEST_LENGTH:
-            raise InputError(f"{value:g} m is far smaller than an atom. Check its unit.", key)
-        if value.kind == FIELD:
-            check_field(value, key)
+        # A position may be as near zero as it likes, but a polygon as a whole has a size.
+        if ".vertices." in key:
+            coordinates[key.rsplit(".", 2)[0], key[-1]].append(value)
+        elif "center" not in key:
+            _check_size(value, key)
+    for (key, _), values in coordinates.items():
+        _check_size(max(values) - min(values), key)
 
 
 def check_field(tesla: float, key: str) -> None:
     if abs(tesla) > _STRONGEST_FIELD:
+        readings = {
+            f'"{tesla:g} A/m" (which is {tesla * MU0:.4g} T)': tesla * MU0,
+            f'"{tesla:g} mT"': tesla * 1e-3,
+        }
+        guesses = [text for text, value in readings.items() if abs(value) <= _STRONGEST_FIELD]
         raise InputError(
             f"{tesla:g} T is more than any laboratory's steady field; a bare number is in tesla. "
-            f'Did you mean "{tesla:g} A/m" (which is {tesla * MU0:.4g} T), or "{tesla:g} mT"?',
+            f"{_offer(guesses)}",
             key,
         )
 
@@ -94,3 +110,12 @@ def check_extent(extent: float, exchange_length: float, is_from_file: bool) -> N
         f"lengths. {cure if is_from_file else 'With a Material its coordinates are in metres.'}",
         "geometry.unit" if is_from_file else "geometry",
     )
+
+
+def _check_size(size: float, key: str) -> None:
+    if 0 < abs(size) < _SHORTEST_LENGTH:
+        raise InputError(f"{size:g} m is far smaller than an atom. Check its unit.", key)
+
+
+def _offer(guesses: list[str]) -> str:
+    return f"Did you mean {' or '.join(guesses)}?" if guesses else "Check its unit."

@@ -2,56 +2,76 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from ..arrays import Floats, Mask, cross_2d, row_dot, row_norm
+from ..arrays import Floats, Mask, cross_2d, row_norm
 from ..errors import InputError
-from .spec import Position, Size, Sizes, Spec
+from . import polygons
+from .spec import Position, Size, Sizes, Spec, any_case, is_sequence
 
+MOST_HOLES = 10_000
 _ORIGIN = (0.0, 0.0)
+_Axes = Literal["x", "y", "xy"]
+# The key is known to every shape, so that it is refused with its cause.
+_NeverPeriodic = Annotated[None, BeforeValidator(lambda axes: _refuse_periodic(axes))]
 
 
 class Shape(Spec):
-    """A planar shape, less its `holes`. Subclasses have a `center` and `holes`."""
+    """A planar shape, less its `holes`."""
+
+    if TYPE_CHECKING:  # each subclass lists them after its own keys
+        center: Any = _ORIGIN
+        holes: Any = ()
+
+    @model_validator(mode="after")
+    def _check_holes(self) -> Self:
+        if len(self.holes) > MOST_HOLES:
+            raise InputError(
+                f"{len(self.holes):,} holes are over the limit of {MOST_HOLES:,}. For a lattice "
+                "of holes, take one cell of it as a periodic rectangle.",
+                "holes",
+            )
+        for index, hole in enumerate(self.holes):
+            if any(hole.period):
+                raise InputError(
+                    "a hole cannot be periodic: it repeats with the film. Give this key to the "
+                    "film's own rectangle.",
+                    f"holes.{index}.periodic",
+                )
+        return self
+
+    @property
+    def period(self) -> tuple[float, float]:
+        """The lengths along x and y after which it repeats; 0 along an open direction."""
+        return (0.0, 0.0)
 
     def contains(self, points: Floats, margin: float = 0.0) -> Mask:
         """Which rows of `points` lie inside, or within about `margin` of it."""
-        inside = self._covers(points - self._center, margin)
-        for hole in self._holes:
-            inside &= ~hole.contains(points, -margin)
+        offsets = points - np.array(self.center)
+        for axis in np.flatnonzero(self.period):
+            offsets[:, axis] -= self.period[axis] * np.rint(offsets[:, axis] / self.period[axis])
+        inside = self._covers(offsets, margin)
+        if not self.holes:
+            return inside
+        from scipy.spatial import KDTree
+
+        points = offsets + self.center if any(self.period) else points
+        rows = np.flatnonzero(inside)
+        tree = KDTree(points[rows], balanced_tree=False)
+        for hole in self.holes:
+            box = hole.bounds()
+            reach = 0.501 * np.ptp(box, axis=0).max() + abs(margin)
+            for shift in shifts_into(self, hole):
+                near = rows[tree.query_ball_point(box.mean(axis=0) + shift, reach, p=np.inf)]
+                inside[near] &= ~hole.contains(points[near] - shift, -margin)
         return inside
 
     def bounds(self) -> Floats:
         """The lower left and upper right corners."""
-        return self._center + self._own_bounds()
-
-    def _detail(self) -> float:
-        """The size of the smallest feature."""
-        return min([self._own_detail(), *(hole._detail() for hole in self._holes)])
-
-    def _draw(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        """Add the shape to gmsh's OpenCASCADE model, with lengths in multiples of `unit`."""
-        surfaces = self._draw_outline(occ, unit)
-        occ.translate(surfaces, *_in_units(self._center, unit), 0)
-        for index, hole in enumerate(self._holes):
-            area = _area(occ, surfaces)
-            surfaces, _ = occ.cut(surfaces, hole._draw(occ, unit))
-            if not surfaces:
-                raise InputError("leaves nothing of the shape.", f"holes.{index}")
-            if _area(occ, surfaces) > area * (1 - 1e-12):
-                raise InputError("lies outside the shape. Check its center.", f"holes.{index}")
-        return surfaces
-
-    @property
-    def _center(self) -> Floats:
-        return np.array(dict(self)["center"])
-
-    @property
-    def _holes(self) -> tuple["Shape", ...]:
-        return tuple(dict(self)["holes"])
+        return np.array(self.center) + self._own_bounds()
 
     def _covers(self, offsets: Floats, margin: float) -> Mask:
         raise NotImplementedError
@@ -59,13 +79,7 @@ class Shape(Spec):
     def _own_bounds(self) -> Floats:
         raise NotImplementedError
 
-    def _own_detail(self) -> float:
-        return float(np.ptp(self._own_bounds(), axis=0).min()) / 2
-
     def outer_area(self) -> float:
-        raise NotImplementedError
-
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
         raise NotImplementedError
 
 
@@ -73,6 +87,7 @@ class Disk(Shape):
     radius: Size
     center: Position = _ORIGIN
     holes: tuple[Shape, ...] = ()
+    periodic: _NeverPeriodic = None
 
     def _covers(self, offsets: Floats, margin: float) -> Mask:
         return row_norm(offsets) <= self.radius + margin
@@ -83,14 +98,12 @@ class Disk(Shape):
     def outer_area(self) -> float:
         return math.pi * self.radius**2
 
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        return _ellipse(occ, (self.radius, self.radius), unit)
-
 
 class Ellipse(Shape):
     semi_axes: Sizes
     center: Position = _ORIGIN
     holes: tuple[Shape, ...] = ()
+    periodic: _NeverPeriodic = None
 
     def _covers(self, offsets: Floats, margin: float) -> Mask:
         return row_norm(offsets / np.add(self.semi_axes, margin)) <= 1
@@ -101,15 +114,13 @@ class Ellipse(Shape):
     def outer_area(self) -> float:
         return math.pi * math.prod(self.semi_axes)
 
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        return _ellipse(occ, self.semi_axes, unit)
-
 
 class Ring(Shape):
     radius: Size
     inner_radius: Size
     center: Position = _ORIGIN
     holes: tuple[Shape, ...] = ()
+    periodic: _NeverPeriodic = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -124,21 +135,22 @@ class Ring(Shape):
     def _own_bounds(self) -> Floats:
         return np.outer([-1, 1], [self.radius] * 2)
 
-    def _own_detail(self) -> float:
-        return min(self.inner_radius, self.radius - self.inner_radius)
-
     def outer_area(self) -> float:
         return math.pi * (self.radius**2 - self.inner_radius**2)
 
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        outer, inner = (_ellipse(occ, (r, r), unit) for r in (self.radius, self.inner_radius))
-        return list(occ.cut(outer, inner)[0])
-
 
 class Rectangle(Shape):
+    """With `periodic`, it is one cell of a film that repeats along "x", "y" or both, "xy"."""
+
     size: Sizes
     center: Position = _ORIGIN
     holes: tuple[Shape, ...] = ()
+    periodic: Annotated[_Axes, any_case(_Axes)] | None = None
+
+    @property
+    def period(self) -> tuple[float, float]:
+        axes = self.periodic or ""
+        return (self.size[0] * ("x" in axes), self.size[1] * ("y" in axes))
 
     def _covers(self, offsets: Floats, margin: float) -> Mask:
         return np.all(np.abs(offsets) <= np.divide(self.size, 2) + margin, axis=-1)
@@ -149,58 +161,29 @@ class Rectangle(Shape):
     def outer_area(self) -> float:
         return math.prod(self.size)
 
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        width, height = _in_units(self.size, unit)
-        return [(2, occ.addRectangle(-width / 2, -height / 2, 0, width, height))]
-
 
 class Polygon(Shape):
     """A polygon whose `vertices`, in either order, are measured from `center`."""
 
-    vertices: Annotated[tuple[Position, ...], BeforeValidator(lambda rows: _open_loop(rows))]
+    vertices: Annotated[
+        tuple[Position, ...],
+        BeforeValidator(lambda rows: _listed(rows)),
+        AfterValidator(polygons.checked_outline),
+    ]
     center: Position = _ORIGIN
     holes: tuple[Shape, ...] = ()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(set(self.vertices)) < max(3, len(self.vertices)):
-            raise InputError("needs three or more points, all different.", "vertices")
-        starts, sides = self._sides()
-        to_start = cross_2d(sides[:, None], starts[None] - starts[:, None])
-        straddles = to_start * np.roll(to_start, -1, axis=1) < 0
-        if np.any(straddles & straddles.T):
-            raise InputError("the outline crosses itself. List the points in order.", "vertices")
-        if self.outer_area() <= 1e-12 * row_dot(sides, sides).max():
-            raise InputError("the points lie on one line.", "vertices")
-        return self
-
-    def _sides(self) -> tuple[Floats, Floats]:
-        starts = np.array(self.vertices)
-        return starts, np.roll(starts, -1, axis=0) - starts
+    periodic: _NeverPeriodic = None
 
     def _covers(self, offsets: Floats, margin: float) -> Mask:
-        angle, distance = np.zeros(len(offsets)), np.full(len(offsets), np.inf)
-        for start, side in zip(*self._sides(), strict=True):
-            a = start - offsets
-            angle += np.arctan2(cross_2d(a, a + side), row_dot(a, a + side))
-            along = np.clip(-(a @ side) / (side @ side), 0, 1)
-            distance = np.minimum(distance, row_norm(a + along[:, None] * side))
-        return np.where(np.abs(angle) > math.pi, -distance, distance) <= margin
+        return polygons.covers(np.array(self.vertices), offsets, margin)
 
     def _own_bounds(self) -> Floats:
-        return np.array([np.min(self.vertices, axis=0), np.max(self.vertices, axis=0)])
-
-    def _own_detail(self) -> float:
-        return float(row_norm(self._sides()[1]).min())
+        corners = np.array(self.vertices)
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def outer_area(self) -> float:
-        starts, sides = self._sides()
-        return abs(float(cross_2d(starts - starts[0], sides).sum())) / 2
-
-    def _draw_outline(self, occ: Any, unit: float) -> list[tuple[int, int]]:
-        corners = [occ.addPoint(*_in_units(vertex, unit), 0) for vertex in self.vertices]
-        lines = [occ.addLine(corners[i - 1], corner) for i, corner in enumerate(corners)]
-        return [(2, occ.addPlaneSurface([occ.addCurveLoop(lines)]))]
+        corners = np.array(self.vertices) - self.vertices[0]
+        return abs(float(cross_2d(corners[:-1], corners[1:]).sum())) / 2
 
 
 class MeshFile(Spec):
@@ -215,29 +198,36 @@ SHAPES: dict[str, type[Shape]] = {
 }
 
 
+def shifts_into(film: Shape, shape: Shape) -> Floats:
+    """The shifts by whole periods that make `shape` meet the cell of `film`. Zero if it is open."""
+    if not any(film.period):
+        return np.zeros((1, 2))
+    cell, box, period = film.bounds(), shape.bounds(), np.array(film.period)
+    per_length = np.divide(1, period, out=np.zeros(2), where=period > 0)
+    first = np.ceil((cell[0] - box[1]) * per_length - 1e-3)
+    last = np.floor((cell[1] - box[0]) * per_length + 1e-3)
+    if np.prod(last - first + 1) > 1000:
+        raise InputError("it spans over 1,000 periodic cells. Check its size.")
+    steps = np.meshgrid(*map(np.arange, first, last + 1))
+    return np.stack(steps, axis=-1).reshape(-1, 2) * period
+
+
+def _refuse_periodic(axes: object) -> None:
+    if axes is not None:
+        raise InputError(
+            "only a rectangle can be periodic, since its opposite sides match. Leave this key "
+            "out, or make this shape a hole or a region of a periodic rectangle."
+        )
+
+
 def _one(unit: object) -> object:
     return f"1 {unit}" if isinstance(unit, str) and unit.strip()[:1].isalpha() else unit
 
 
-def _open_loop(rows: Any) -> Any:
-    if isinstance(rows, np.ndarray):
-        rows = rows.tolist()
-    is_closed = (
-        isinstance(rows, list | tuple) and len(rows) > 1 and np.array_equal(rows[0], rows[-1])
-    )
-    return rows[:-1] if is_closed else rows
-
-
-def _in_units(lengths: Any, unit: float) -> list[float]:
-    # Rounded, so that a shape gives the same mesh in metres and in exchange lengths.
-    return [float(f"{length / unit:.13e}") for length in lengths]
-
-
-def _ellipse(occ: Any, semi_axes: tuple[float, float], unit: float) -> list[tuple[int, int]]:
-    a, b = _in_units(semi_axes, unit)
-    major_axis = [1, 0, 0] if a >= b else [0, 1, 0]
-    return [(2, occ.addDisk(0, 0, 0, max(a, b), min(a, b), zAxis=[0, 0, 1], xAxis=major_axis))]
-
-
-def _area(occ: Any, surfaces: list[tuple[int, int]]) -> float:
-    return float(sum(occ.getMass(*surface) for surface in surfaces))
+def _listed(rows: Any) -> Any:
+    if is_sequence(rows) and len(rows) > polygons.MOST_VERTICES + 1:
+        raise InputError(
+            f"{len(rows):,} points are over the limit of {polygons.MOST_VERTICES:,}. "
+            f"Keep one in {math.ceil(len(rows) / polygons.MOST_VERTICES)}."
+        )
+    return rows.tolist() if isinstance(rows, np.ndarray) else rows

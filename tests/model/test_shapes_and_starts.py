@@ -1,6 +1,7 @@
 """Shapes, starts, and films that are refused."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -130,3 +131,32 @@ def test_an_error_on_one_rank_reaches_all():
 
     with pytest.raises(KeyError, match="mine"):
         sk.minimize(film, swirl, callback=callback)
+
+
+def test_a_coordinate_may_be_near_zero_but_a_polygon_has_a_size():
+    corners = [("30 nm", "4e-15 nm"), ("0 nm", "20 nm"), ("-30 nm", "-4e-15 nm")]
+    film = sk.Film(sk.Polygon(corners, ("1e-14 nm", 0)), ref.cobalt(3), mesh_size=5e-9)
+    assert area(film) * 1e18 == pytest.approx(600)
+    with pytest.raises(sk.InputError, match=r"geometry.vertices: .* smaller than an atom"):
+        sk.Film(sk.Polygon([(0, 0), ("3e-8 nm", 0), (0, "3e-8 nm")]), ref.cobalt(3))
+
+
+@pytest.mark.parametrize("key", ["Ms", "A", "K", "D", "field", "radius"])
+def test_every_value_that_is_offered_is_accepted(key):
+    def film(value):
+        given = {"Ms": 5.8e5, "A": 1.5e-11, "K": 8e5, "D": 3e-3, "field": 0, "radius": 4e-8}
+        given[key] = value
+        disk, field = sk.Disk(given.pop("radius")), given.pop("field")
+        return sk.Film(disk, sk.Material(**given, dmi="bulk"), field=field)
+
+    offers = []
+    for exponent in range(-15, 16):
+        try:
+            film(10.0**exponent)
+        except sk.InputError as error:
+            cure = re.sub(r" \(.*?\)", "", error.problem.partition("Did you mean ")[2])
+            offers += [offer.strip('"?') for offer in cure.split(" or ") if offer]
+    # No reading of a K that is too large is that of a usual material.
+    assert bool(offers) == (key != "K")
+    for offer in offers:
+        film(offer)

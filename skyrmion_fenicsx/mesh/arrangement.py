@@ -1,0 +1,207 @@
+"""The faces into which outlines cut a film, and the borders between them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from ..arrays import Floats, Indices
+from ..errors import InputError
+from ..model.shapes import Shape
+from .curves import Oval
+from .outlines import TOUCH, Figure, Outlines, rings
+
+VOID = -1
+_GRID = 2.0**-26
+# In cells. Curves that graze run together for less than this, and get a single junction.
+_GRAZE = 0.01
+
+
+@dataclass(eq=False)
+class Border:
+    """A line from one junction to the next, with a zone or VOID on its left and right."""
+
+    points: Floats
+    junctions: tuple[int, int]
+    zones: tuple[int, int]
+    outline: int
+    # The same line on the opposite side of a periodic cell.
+    twin: "Border | None" = None
+
+
+class Arrangement:
+    """A film in zones, each of which lies in the same parts throughout. Lengths are in `unit`."""
+
+    def __init__(self, film: Shape, parts: Mapping[str, Shape], unit: float) -> None:
+        self.outlines = outlines = Outlines(film, unit)
+        whole = outlines.add_film()
+        images = {key: outlines.add_images(part, key) for key, part in parts.items()}
+        self.period = outlines.scaled(film.period)
+        self._rings = rings(outlines.curves)
+        noded = shapely.union_all([*self._rings, *self._corner_marks()], grid_size=_GRID)
+        lines = shapely.get_parts(shapely.line_merge(noded))
+        faces = shapely.normalize(shapely.get_parts(shapely.polygonize(lines)))
+        self._held: dict[int, set[int]] = defaultdict(set)
+        tree = shapely.STRtree(shapely.point_on_surface(faces))
+        for outline, face in tree.query(shapely.polygons(self._rings), "contains").T.tolist():
+            self._held[outline].add(face)
+        zone_of = self._sort_into_zones(len(faces), self._faces_of(whole), images)
+        borders = self._trace(lines, np.r_[zone_of, VOID][_faces_beside(lines, faces)])
+        for axis in np.flatnonzero(self.period):
+            self._match_sides(borders, int(axis))
+        self.borders = [border for border in borders if border.zones[0] != border.zones[1]]
+        self._refuse_pinches()
+
+    def refusal(self, problem: str, outlines: list[int], point: Floats) -> InputError:
+        """For a fault between some outlines, whose names take the place of {} in `problem`."""
+        keys = [self.outlines.keys[outline] for outline in sorted(set(outlines))]
+        others = [key.replace("geometry.", "") for key in keys[:-1] if key != keys[-1]]
+        other = {"geometry": "the film's rim"}.get(others[-1], others[-1]) if others else "itself"
+        x, y = self.outlines.origin + point * self.outlines.unit
+        x, y = (0.0 if abs(value) < _GRAZE * self.outlines.unit else value for value in (x, y))
+        return InputError(problem.format(f"{other} at ({x:.4g}, {y:.4g})"), keys[-1])
+
+    def _corner_marks(self) -> list[shapely.LineString]:
+        """Stubs that make junctions of a periodic cell's corners."""
+        if not self.period.any():
+            return []
+        corners = np.asarray(self.outlines.curves[0])
+        tips = corners + np.sign(corners - corners.mean(axis=0)) * [1, 0.7] * 100 * TOUCH
+        return list(shapely.linestrings(np.stack([corners, tips], axis=1)))
+
+    def _faces_of(self, figure: Figure) -> set[int]:
+        whole = self._held[figure.outline] - self._held.get(figure.core, set())  # type: ignore[arg-type]
+        left, taken_by = set(whole), dict[int, int]()
+        for index, images in enumerate(figure.holes):
+            hole, key = set().union(*map(self._faces_of, images)) & whole, images[0].key
+            if not hole:
+                raise InputError("lies outside the shape. Check its center.", key)
+            if not hole & left:
+                raise InputError(
+                    f"lies within holes.{taken_by[min(hole)]}, where nothing is left to cut. Check "
+                    "its center, or for an island list it under the holes of that hole.",
+                    key,
+                )
+            taken_by |= dict.fromkeys(hole & left, index)
+            left -= hole
+            if not left:
+                raise InputError("leaves nothing of the shape.", key)
+        return left
+
+    def _sort_into_zones(
+        self, count: int, film: set[int], images: Mapping[str, list[Figure]]
+    ) -> Indices:
+        keys_of: dict[int, list[str]] = {face: [] for face in sorted(film)}
+        for key, figures in images.items():
+            inside = set().union(*map(self._faces_of, figures)) & film
+            if not inside:
+                raise InputError("lies outside the film. Check its center and size.", key)
+            for face in inside:
+                keys_of[face].append(key)
+        numbers: dict[tuple[str, ...], int] = {}
+        zone_of = np.full(count, VOID)
+        for face, keys in keys_of.items():
+            zone_of[face] = numbers.setdefault(tuple(keys), len(numbers))
+        # For each zone, the keys of the parts that hold it.
+        self.zones = list(numbers)
+        return zone_of
+
+    def _trace(self, lines: np.ndarray, zones: Indices) -> list[Border]:
+        """Also sets `junctions`, of which those that a graze leaves side by side become one."""
+        from scipy.sparse import coo_array, csgraph
+
+        paths = [shapely.get_coordinates(line) for line in lines]
+        ends, at = np.unique(
+            [path[i] for path in paths for i in (0, -1)], axis=0, return_inverse=True
+        )
+        at = at.reshape(-1, 2)
+        outline = self._outlines_at(
+            np.array([p[len(p) // 2 - 1 :][:2].mean(axis=0) for p in paths])
+        )
+        is_oval = np.array([isinstance(curve, Oval) for curve in self.outlines.curves])[outline]
+        is_curved = np.isin(at, at[is_oval]).any(axis=1)
+        graze = np.minimum(_GRAZE, 0.01 * shapely.length(self._rings)[outline])
+        is_short = shapely.length(lines) < np.where(is_curved, graze, 200 * TOUCH)
+        links = coo_array((np.ones(is_short.sum()), tuple(at[is_short].T)), shape=(len(ends),) * 2)
+        merged = csgraph.connected_components(links, directed=False)[1]
+        self.junctions = np.stack([np.bincount(merged, x) / np.bincount(merged) for x in ends.T], 1)
+        if self.period.any():
+            for side in np.asarray(self.outlines.curves[0])[[0, 2]]:
+                end, axis = np.nonzero(np.abs(ends - side) < 2 * TOUCH)
+                self.junctions[merged[end], axis] = side[axis]
+        return [
+            Border(paths[i], tuple(merged[at[i]]), tuple(zones[i]), outline[i])
+            for i in np.flatnonzero(~is_short)
+        ]
+
+    def _outlines_at(self, points: Floats) -> Indices:
+        corners, ring = shapely.get_coordinates(self._rings, return_index=True)
+        is_side = ring[:-1] == ring[1:]
+        sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[is_side])
+        return np.asarray(
+            ring[:-1][is_side][shapely.STRtree(sides).nearest(shapely.points(points))]
+        )
+
+    def _match_sides(self, borders: list[Border], axis: int) -> None:
+        """Give the two sides across `axis` the same junctions, and pair their borders."""
+        along, sides = self.junctions[:, 1 - axis], []
+        for level in (0, self.period[axis]):
+            side = [b for b in borders if np.abs(b.points[:, axis] - level).max() < 2 * TOUCH]
+            for border in side:
+                if along[border.junctions[0]] > along[border.junctions[1]]:
+                    border.junctions, border.zones = border.junctions[::-1], border.zones[::-1]
+                border.outline = 0
+            side = [border for border in side if border.zones != (VOID, VOID)]
+            sides.append({border: along[list(border.junctions)] for border in side})
+        if not all(sides):
+            return
+        others, spans = list(sides[1]), np.array(list(sides[1].values()))
+        for border, span in sides[0].items():
+            shared = np.minimum(spans[:, 1], span[1]) - np.maximum(spans[:, 0], span[0])
+            twin = others[shared.argmax()]
+            if shared.max() <= min(_GRAZE, np.ptp(span) / 2):
+                continue
+            if np.abs(sides[1][twin] - span).max() > _GRAZE:
+                raise InputError(
+                    "a hole or region grazes the side of the periodic cell. Move it a little.",
+                    "geometry",
+                )
+            along[list(twin.junctions)] = along[list(border.junctions)]
+            border.twin, twin.twin = twin, border
+
+    def _refuse_pinches(self) -> None:
+        """No exchange passes through a point, but it would through the node that stood for it."""
+        wrapped = np.where(self.junctions == self.period, 0.0, self.junctions)
+        meeting = defaultdict(list)
+        for border in self.borders:
+            if VOID in border.zones and border.twin is None:
+                for junction in border.junctions:
+                    meeting[tuple(wrapped[junction])].append(border.outline)
+        for point, outlines in meeting.items():
+            if len(outlines) > 2:
+                # A periodic cell's own side is a rim only where a hole lies against it.
+                named = [o for o in outlines if o or not self.period.all()]
+                raise self.refusal(
+                    "touches {} in one point, where the film has no width. Move them apart, or "
+                    "let them overlap.",
+                    named or outlines,
+                    np.array(point),
+                )
+
+
+def _faces_beside(lines: np.ndarray, faces: np.ndarray) -> Indices:
+    """The face on the left and right of each line, or −1. Faces lie to the right of their rings."""
+    loops, face = shapely.get_rings(faces, return_index=True)
+    corners, loop = shapely.get_coordinates(loops, return_index=True)
+    first, second = (shapely.get_coordinates(shapely.get_point(lines, i)) for i in (0, 1))
+    every = np.concatenate([corners, first, second]) @ np.array([1, 1j])
+    number = np.unique(every, return_inverse=True)[1]
+    corner, a, b = np.split(number, [len(corners), len(corners) + len(lines)])
+    is_side = loop[:-1] == loop[1:]
+    keys = (corner[:-1] * len(every) + corner[1:])[is_side]
+    order = np.argsort(keys)
+    wanted = np.c_[b * len(every) + a, a * len(every) + b]
+    found = order[keys.searchsorted(wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[found] == wanted, face[loop[:-1][is_side]][found], -1)

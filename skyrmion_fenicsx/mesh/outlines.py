@@ -1,0 +1,153 @@
+"""The outlines of a film, its holes and its parts, as rings that are exact where they meet."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from ..arrays import Floats, Indices, row_dot, row_norm
+from ..errors import InputError, under_key
+from ..model.shapes import Disk, Ellipse, Polygon, Ring, Shape, shifts_into
+from .curves import Oval
+
+# In cells: outlines that come this near each other touch.
+TOUCH = 2e-7
+MOST_OUTLINES = 20_000
+MOST_CONTACTS = 500_000
+_OVAL_SIDES = 32
+
+
+@dataclass(frozen=True)
+class Figure:
+    """What one outline holds, less its `holes`. A hole has a copy for each periodic image."""
+
+    key: str
+    outline: int
+    core: int | None
+    holes: list[list["Figure"]]
+
+
+@dataclass(eq=False)
+class Outlines:
+    """Ovals and polygons, measured from the film's lower left corner in multiples of `unit`."""
+
+    film: Shape
+    unit: float
+    curves: list[Oval | Floats] = field(default_factory=list)
+    keys: list[str] = field(default_factory=list)
+    _known: dict[Oval | bytes, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.origin = self.film.bounds()[0]
+
+    def add_film(self) -> Figure:
+        return self._add(self.film, "geometry", np.zeros(2))
+
+    def add_images(self, shape: Shape, key: str) -> list[Figure]:
+        with under_key(key):
+            shifts = shifts_into(self.film, shape)
+        return [self._add(shape, key, shift) for shift in shifts]
+
+    def scaled(self, lengths: Floats | tuple[float, float]) -> Floats:
+        # Rounded, so that a shape gives the same mesh in metres and in exchange lengths.
+        return np.round(np.divide(lengths, self.unit), 9) + 0.0
+
+    def _add(self, shape: Shape, key: str, shift: Floats) -> Figure:
+        center, core = shift + shape.center - self.origin, None
+
+        def oval(a: float, b: float) -> int:
+            return self._number(Oval(tuple(self.scaled(center)), tuple(self.scaled((a, b)))), key)
+
+        if isinstance(shape, Disk | Ring):
+            outline = oval(shape.radius, shape.radius)
+            core = oval(shape.inner_radius, shape.inner_radius) if isinstance(shape, Ring) else None
+        elif isinstance(shape, Ellipse):
+            outline = oval(*shape.semi_axes)
+        elif isinstance(shape, Polygon):
+            outline = self._number(self.scaled(center + shape.vertices), key)
+        else:
+            box = self.scaled(shape.bounds() + shift - self.origin)
+            outline = self._number(np.c_[box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]], key)
+        named = [(hole, f"{key}.holes.{index}") for index, hole in enumerate(shape.holes)]
+        if any(shape.period):
+            return Figure(key, outline, core, [self.add_images(*hole) for hole in named])
+        return Figure(key, outline, core, [[self._add(*hole, shift)] for hole in named])
+
+    def _number(self, curve: Oval | Floats, key: str) -> int:
+        name = curve if isinstance(curve, Oval) else curve.tobytes()
+        if name not in self._known:
+            if len(self.curves) > MOST_OUTLINES:
+                raise InputError(
+                    f"the holes, regions and pins are over the limit of {MOST_OUTLINES:,} outlines "
+                    "in all. Give fewer.",
+                    "geometry",
+                )
+            width = min(curve.semi_axes) if isinstance(curve, Oval) else np.ptp(curve, axis=0).min()
+            if width < 100 * TOUCH:
+                raise InputError("is far too narrow for the mesh. Check its size.", key)
+            self._known[name] = len(self.curves)
+            self.curves.append(curve)
+            self.keys.append(key)
+        return self._known[name]
+
+
+def rings(curves: list[Oval | Floats]) -> np.ndarray:
+    """A shapely ring for each curve. Where two touch, they share a vertex."""
+    # A row for each side: its curve, its ends, and on an oval their angles.
+    is_oval = np.array([isinstance(curve, Oval) for curve in curves])
+    ovals = np.array(
+        [(*c.center, *c.semi_axes) if isinstance(c, Oval) else (0, 0, 0, 0) for c in curves]
+    )
+    around = np.arange(_OVAL_SIDES) * 2 * np.pi / _OVAL_SIDES
+    corners = [curve.at(around) if isinstance(curve, Oval) else curve for curve in curves]
+    owner = np.repeat(np.arange(len(curves)), [len(points) for points in corners])
+    ends = np.concatenate([np.stack([p, np.roll(p, -1, axis=0)], axis=1) for p in corners])
+    span = np.where(is_oval[owner], around[1], 1.0)
+    start = (np.arange(len(owner)) - owner.searchsorted(owner)) * span
+    found = [(owner, start, ends[:, 0])]
+    while True:
+        sagitta = ovals[owner, 2:].max(axis=1) * span**2 / 8
+        pairs = _contacts(ends, owner, 2 * sagitta + TOUCH)
+        near = np.unique(pairs)
+        is_rough = sagitta[near] > TOUCH / 4
+        if not is_rough.any():
+            break
+        kept, cut = near[~is_rough], near[is_rough]
+        angles = start[cut, None] + span[cut, None] * np.linspace(0, 1, 5)
+        center, axes = np.split(ovals[owner[cut], None], 2, axis=-1)
+        points = center + axes * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+        found.append((owner[cut].repeat(3), angles[:, 1:4].ravel(), points[:, 1:4].reshape(-1, 2)))
+        quarters = np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2)
+        owner, ends = np.r_[owner[kept], owner[cut].repeat(4)], np.r_[ends[kept], quarters]
+        start = np.r_[start[kept], angles[:, :4].ravel()]
+        span = np.r_[span[kept], span[cut].repeat(4) / 4]
+    side, other = np.r_[pairs, pairs[:, ::-1]].T
+    vertex, direction = ends[other, 0], ends[side, 1] - ends[side, 0]
+    t = (row_dot(vertex - ends[side, 0], direction) / row_dot(direction, direction)).clip(0, 1)
+    touches = row_norm(ends[side, 0] + t[:, None] * direction - vertex) <= TOUCH
+    place = start[side] + span[side] * t.clip(1e-9, 1 - 1e-9)
+    found.append((owner[side][touches], place[touches], vertex[touches]))
+    owner, place, points = (np.concatenate(column) for column in zip(*found, strict=True))
+    order = np.lexsort((place, owner))
+    return np.asarray(shapely.linearrings(points[order], indices=owner[order]))
+
+
+def _contacts(ends: Floats, owner: Indices, reach: Floats) -> Indices:
+    """The pairs of sides of different curves, of which the first is within its reach."""
+    sides = shapely.linestrings(ends)
+    tree = shapely.STRtree(sides)
+    pairs, count = [np.zeros((0, 2), dtype=np.int64)], 0
+    for first in range(0, len(sides), 500):
+        batch = slice(first, first + 500)
+        low, high = ends[batch].min(axis=1), ends[batch].max(axis=1)
+        a, b = tree.query(shapely.box(*(low.T - reach[batch]), *(high.T + reach[batch])))
+        a, b = np.array([a + first, b])[:, owner[a + first] != owner[b]]
+        pairs.append(np.c_[a, b][shapely.dwithin(sides[a], sides[b], reach[a])])
+        count += len(pairs[-1])
+        if count > MOST_CONTACTS:
+            raise InputError(
+                "the holes, regions and pins cross each other too often. Join those that overlap "
+                "into polygons.",
+                "geometry",
+            )
+    return np.concatenate(pairs)
