@@ -128,7 +128,7 @@ def _plain(
         mesh = run_gmsh(partial(mesh_plain, shape, parts, size, order), is_trusted=True)
     except InputError:
         return None
-    if least_stretch(mesh).min() < 1e-3 or not all(len(g.cells) for g in mesh.groups.values()):
+    if least_stretch(mesh).min() <= 0 or not all(len(g.cells) for g in mesh.groups.values()):
         return None
     return replace(mesh, groups={parts[str(key)]: group for key, group in mesh.groups.items()})
 

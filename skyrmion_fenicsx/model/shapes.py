@@ -28,13 +28,14 @@ class Shape(Spec):
 
     @model_validator(mode="after")
     def _check_holes(self) -> Self:
-        if len(self.holes) > MOST_HOLES:
+        holes = dict(self).get("holes", ())
+        if len(holes) > MOST_HOLES:
             raise InputError(
-                f"{len(self.holes):,} holes are over the limit of {MOST_HOLES:,}. For a lattice "
+                f"{len(holes):,} holes are over the limit of {MOST_HOLES:,}. For a lattice "
                 "of holes, take one cell of it as a periodic rectangle.",
                 "holes",
             )
-        for index, hole in enumerate(self.holes):
+        for index, hole in enumerate(holes):
             if any(hole.period):
                 raise InputError(
                     "a hole cannot be periodic: it repeats with the film. Give this key to the "
