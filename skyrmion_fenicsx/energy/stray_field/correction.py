@@ -61,7 +61,7 @@ class StrayFieldCorrection:
             kernel = split_kernel(sheets)
             self._near = NearField(edges, kernel, grid.period / spacing, index_map.local_range)
             self._spreading = Spreading(cells, grid, len(global_nodes))
-            self._far = FarField(grid, kernel)
+            self._far = FarField(self._comm, grid, kernel)
         self._ghosted = la.vector(index_map, 3 * self._sheets)
 
         # A film with no charged edge fills the grid evenly. Dividing by the quadrature's ripple

@@ -6,9 +6,9 @@ from math import comb, factorial
 from mpi4py import MPI
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from ...errors import GridTooLarge, InputError
 from ...parallel import bounds
 from .cells import Cells
@@ -40,28 +40,25 @@ class Grid:
         """Positions in grid units, in which the grid's points are whole numbers from 0."""
         return (points - self.origin) / self.steps
 
-    def splines(self, coordinates: Floats) -> sparse.csr_array:
-        """The value of each grid point's B-spline (columns) at each position (rows)."""
+    def splines(self, coordinates: Floats, axis: int) -> tuple[Indices, Floats]:
+        """For groups of nearby coordinates (groups, points) along one axis, the grid's indices that
+        each group touches, and their B-splines' values: (groups, width), (groups, points, width).
+        """
         below = np.floor(coordinates)
-        x, y = (
-            np.vander(offset, SPLINE_ORDER, increasing=True) @ _SPLINE_PIECES
-            for offset in (coordinates - below).T
-        )
-        first = below.astype(np.int32) - (SPLINE_ORDER // 2 - 1)
-        steps = np.arange(SPLINE_ORDER, dtype=np.int32)
-        # Only a periodic axis has stencils that reach past its ends.
-        i, j = (
-            ((np.arange(count, dtype=np.int32)[:, None] + steps) % count).take(
-                start, 0, mode="wrap"
-            )
-            for start, count in zip(first.T, self.shape, strict=True)
-        )
-        columns = (i * self.shape[1])[:, :, None] + j[:, None]
-        starts = np.arange(len(coordinates) + 1, dtype=np.int32) * SPLINE_ORDER**2
-        return sparse.csr_array(
-            (np.einsum("pi,pj->pij", x, y).ravel(), columns.ravel(), starts),
-            shape=(len(coordinates), self.size),
-        )
+        powers = np.ones((SPLINE_ORDER, below.size))
+        offset = (coordinates - below).ravel()
+        for power in range(1, SPLINE_ORDER):
+            powers[power] = powers[power - 1] * offset
+        lowest = below.min(axis=1, keepdims=True)
+        start = (below - lowest).astype(np.intp).ravel()
+        width = start.max() + SPLINE_ORDER
+        values = np.zeros(below.size * width)
+        start += np.arange(below.size) * width
+        for point, spline in enumerate(_SPLINE_PIECES.T @ powers):
+            values[start + point] = spline
+        indices = (lowest + np.arange(width) - SPLINE_ORDER // 2 + 1).astype(np.int32)
+        # A periodic axis wraps round. Past an open one's end, the values are 0.
+        return indices % self.shape[axis], values.reshape(*below.shape, width)
 
 
 def covering_grid(

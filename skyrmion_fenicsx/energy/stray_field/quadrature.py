@@ -3,13 +3,10 @@
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-import basix
 import numpy as np
 from scipy import sparse, special
 
 from ...arrays import Floats, Indices
-
-HIGHEST_TABULATED_DEGREE = 30
 
 
 @cache
@@ -17,15 +14,6 @@ def interval_rule(count: int) -> tuple[Floats, Floats]:
     """Gauss points and weights on [0, 1]."""
     points, weights = special.roots_legendre(count)
     return (points + 1) / 2, weights / 2
-
-
-def triangle_rule(degree: int) -> tuple[Floats, Floats]:
-    """Points and weights on the reference triangle, exact up to any `degree`."""
-    if degree <= HIGHEST_TABULATED_DEGREE:
-        return basix.make_quadrature(basix.CellType.triangle, degree)
-    line, weights = interval_rule(degree // 2 + 2)
-    points = np.column_stack([np.repeat(line, len(line)), np.outer(1 - line, line).ravel()])
-    return points, np.outer(weights * (1 - line), weights).ravel()
 
 
 def round_up(values: Floats) -> Indices:

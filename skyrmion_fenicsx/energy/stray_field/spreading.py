@@ -1,17 +1,22 @@
 """The map from nodal values to the grid."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
+import basix
 import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Indices, cross_2d, row_norm
+from ...mesh.reference import QUARTERS
 from .cells import Cells, proportional_rows, shape_functions
 from .grid import Grid
-from .quadrature import HIGHEST_TABULATED_DEGREE, batches, round_up, summed, triangle_rule
+from .quadrature import batches, round_up, summed
 
-_POINTS_PER_BATCH = 2**15
+_POINTS_PER_BATCH = 2**14
+# In grid steps. A larger cell is quartered, so that a tabulated rule and a small patch serve it.
+_LARGEST_PIECE = 10.0
+_REFERENCE_NODES = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.5], [0, 0.5], [0.5, 0]])
 
 
 class Spreading:
@@ -28,9 +33,11 @@ class Spreading:
         self._groups = []
         for label in np.unique(labels):
             sheets = np.flatnonzero(labels == label)
-            pattern = cells.saturation[:, sheets[:1]] * (area / (self._scale[sheets[0]] or 1))
-            parts = _parts(replace(cells, points=points, saturation=pattern), grid, node_count)
-            matrix = summed(parts, (node_count, grid.size))
+            pattern = cells.saturation[:, sheets[0]] * (area / (self._scale[sheets[0]] or 1))
+            filled = pattern != 0
+            values = pattern[filled, None, None] * np.eye(cells.nodes.shape[1])
+            pieces = _Pieces(points[filled], cells.nodes[filled], values)
+            matrix = summed(_parts(pieces, grid, node_count), (node_count, grid.size))
             self._groups.append((sheets, matrix, matrix.T))
 
     def to_grid(self, nodal: Floats) -> Floats:
@@ -45,46 +52,74 @@ class Spreading:
     def from_grid(self, field: Floats, nodal: Floats) -> None:
         """The transpose of `to_grid`, written into `nodal`."""
         for sheets, matrix, _ in self._groups:
+            if len(sheets) == 1:  # SciPy is faster with one vector at a time than with three
+                for axis, component in enumerate(field[:, sheets[0]]):
+                    nodal[:, sheets[0], axis] = matrix @ component.ravel() * self._scale[sheets]
+                continue
             values = field[:, sheets].transpose(2, 3, 1, 0).reshape(-1, 3 * len(sheets))
             gathered = (matrix @ values).reshape(len(nodal), len(sheets), 3)
             nodal[:, sheets] = gathered * self._scale[sheets, None]
 
 
-def _parts(cells: Cells, grid: Grid, node_count: int) -> Iterator[sparse.coo_array]:
-    degrees = _quadrature_degrees(cells)
-    for degree in np.unique(degrees):
-        alike = np.flatnonzero((degrees == degree) & (cells.saturation[:, 0] != 0))
-        points, weights = triangle_rule(int(degree))
-        for some in batches(len(weights), _POINTS_PER_BATCH):
-            geometry = shape_functions(cells.points.shape[1], points[some])
-            tested = shape_functions(cells.nodes.shape[1], points[some])[0] * weights[some, None]
-            for batch in batches(len(alike), _POINTS_PER_BATCH // len(tested)):
-                positions, sampling = _sample(cells, alike[batch], geometry, tested, node_count)
-                yield (sampling @ grid.splines(positions)).tocoo()
+@dataclass(frozen=True)
+class _Pieces:
+    """Cells or parts of cells, in grid units."""
+
+    points: Floats
+    nodes: Indices  # of the whole cell
+    values: Floats  # (pieces, the piece's nodes, the cell's): saturation · shape function
+
+    def __getitem__(self, chosen: Indices) -> "_Pieces":
+        return _Pieces(self.points[chosen], self.nodes[chosen], self.values[chosen])
+
+    def quartered(self) -> "_Pieces":
+        linear = shape_functions(3, _REFERENCE_NODES)[0]
+        positions = linear @ _REFERENCE_NODES[QUARTERS]
+
+        def restricted(nodal: Floats) -> Floats:
+            count = nodal.shape[1]
+            shapes = shape_functions(count, positions[:, :count].reshape(-1, 2))[0]
+            return (shapes @ nodal).reshape(-1, *nodal.shape[1:])
+
+        return _Pieces(restricted(self.points), self.nodes.repeat(4, 0), restricted(self.values))
 
 
-def _quadrature_degrees(cells: Cells) -> Indices:
-    """Enough for a shape function times the shortest wave that the grid carries."""
-    corners = cells.points[:, :3]
+def _parts(pieces: _Pieces, grid: Grid, node_count: int) -> Iterator[sparse.csr_array]:
+    corners = pieces.points[:, :3]
     diameter = row_norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    degrees = cells.degree + 1 + round_up(2 * diameter)
+    large = round_up(diameter) > _LARGEST_PIECE
+    if large.any():
+        yield from _parts(pieces[np.flatnonzero(large)].quartered(), grid, node_count)
+
+    # Enough for a shape function times the shortest wave that the grid carries.
+    degrees = pieces.nodes.shape[1] // 3 + 1 + round_up(2 * diameter)
     # In a large cell the points must also be as dense as the grid's. Sparser ones beat against
     # it, and the false charges add up over the whole area.
     degrees = np.maximum(degrees, round_up(3 * diameter))
-    # Large cells share a few rules.
-    return np.where(degrees > HIGHEST_TABULATED_DEGREE, 8 * round_up(degrees / 8), degrees)
+    for degree in np.unique(degrees[~large]):
+        alike = np.flatnonzero((degrees == degree) & ~large)
+        points, weights = basix.make_quadrature(basix.CellType.triangle, int(degree))
+        geometry = shape_functions(pieces.points.shape[1], points)
+        tested = shape_functions(pieces.nodes.shape[1], points)[0].T * weights
+        for batch in batches(len(alike), _POINTS_PER_BATCH // len(weights)):
+            yield _integrals(pieces[alike[batch]], grid, geometry, tested, node_count)
 
 
-def _sample(
-    cells: Cells, chosen: Indices, geometry: Floats, tested: Floats, node_count: int
-) -> tuple[Floats, sparse.csr_array]:
-    """The quadrature points of some cells, and each node's weight at each."""
-    positions, along_first, along_second = geometry[:, None] @ cells.points[chosen]
-    density = np.abs(cross_2d(along_first, along_second)) * cells.saturation[chosen]
-    values = density[..., None] * tested
-    nodes = np.broadcast_to(cells.nodes[chosen, None], values.shape)
-    starts = np.arange(density.size + 1, dtype=np.int32) * tested.shape[1]
-    sampling = sparse.csc_array(
-        (values.ravel(), nodes.ravel(), starts), shape=(node_count, density.size)
+def _integrals(
+    pieces: _Pieces, grid: Grid, geometry: Floats, tested: Floats, node_count: int
+) -> sparse.csr_array:
+    """Dense on the patch of grid points under each piece, then summed by node."""
+    positions, along_first, along_second = geometry[:, None] @ pieces.points
+    density = (pieces.values.mT @ tested) * np.abs(cross_2d(along_first, along_second))[:, None]
+    (i, x), (j, y) = (grid.splines(positions[..., axis], axis) for axis in range(2))
+    weighted = density[:, :, None] * x.mT.copy()[:, None]
+    patches = weighted.reshape(len(x), -1, x.shape[1]) @ y
+    columns = ((i * grid.shape[1])[:, :, None] + j[:, None]).repeat(len(tested), axis=0)
+    rows = np.arange(pieces.nodes.size + 1, dtype=np.int32)
+    by_piece = sparse.csr_array(
+        (patches.ravel(), columns.ravel(), rows * columns[0].size), shape=(len(columns), grid.size)
     )
-    return positions.reshape(-1, 2), sampling.tocsr()
+    by_node = sparse.csc_array(
+        (np.ones(len(columns)), pieces.nodes.ravel(), rows), shape=(node_count, len(columns))
+    )
+    return by_node.tocsr() @ by_piece
