@@ -1,15 +1,21 @@
 """Files are written whole or not at all."""
 
+import hashlib
 import os
+import re
+import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_SCRATCH = re.compile(r"(\.[^/]*\.(\d+)-[0-9a-f]{8})-([0-9a-f]{8})\.partial(\.[^./]*)?")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that replaces `path` if the block succeeds, and vanishes if not."""
-    scratch = path.with_name(f".{path.stem}.partial{path.suffix}")
+    scratch = scratch_for(path)
     try:
         yield scratch
         with scratch.open("rb") as file:
@@ -26,3 +32,42 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def scratch_for(path: Path) -> Path:
+    """An unused hidden name beside `path`. It holds its own checksum, which marks it as ours."""
+    name = f".{path.stem[:40]}.{os.getpid()}-{secrets.token_hex(4)}"
+    return path.with_name(f"{name}-{_checksum(name)}.partial{path.suffix}")
+
+
+def clear_scratch(folder: Path, spared: str | None = None) -> None:
+    """Remove what killed runs left in a folder that the caller has locked."""
+    for path in folder.glob(".*.partial*"):
+        owner = _owner(path.name)
+        if owner is None or path.name == spared:
+            continue
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        elif not _is_another_process(owner):  # `plot` and `export` take no lock
+            path.unlink(missing_ok=True)
+
+
+def is_scratch(name: str) -> bool:
+    return _owner(name) is not None
+
+
+def _owner(name: str) -> int | None:
+    match = _SCRATCH.fullmatch(name)
+    return int(match[2]) if match and match[3] == _checksum(match[1]) else None
+
+
+def _checksum(name: str) -> str:
+    return hashlib.sha256(os.fsencode(name)).hexdigest()[:8]
+
+
+def _is_another_process(number: int) -> bool:
+    try:
+        os.kill(number, 0)
+    except OSError:
+        return False
+    return number != os.getpid()

@@ -1,117 +1,187 @@
 """Running any study into a folder of results, with checkpoints."""
 
 import os
+import shutil
 import time
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
+import h5py
+import numpy as np
+
 from .. import parallel
 from ..cli.signals import Interrupted, Signals
-from ..io import folder as results
-from ..io import saved_state
+from ..io.atomic import scratch_for
+from ..io.folder import CHECKPOINT, EVERY_RUN, STATE, SUMMARY, Folder
+from ..io.lock import locked
 from ..io.tables import write_json
 from ..state import load, magnetisation_of
 from .case import Case
-from .study import Checkpoint, Continuation, Observer, Progress, Study, Summary
+from .claim import Claim
+from .inputs import Inputs
+from .study import Checkpoint, Continuation, Observer, Progress, Study, Summary, Writers
 
 
 def run_into(
     case: Case, folder: Path, resume: bool, force: bool, signals: Signals, watch: Observer
 ) -> Summary:
     """Earlier results go only when there is something to replace them."""
-    comm, study, tables = case.film.comm, case.study, case.completed().tables()
-    is_resumed = results.claim(folder, tables, comm, resume, force)
-    summary = parallel.on_root(comm, lambda: results.read_summary(folder)) if is_resumed else None
-    if summary is not None:
-        if study.output.pictures and not comm.bcast((folder / "m.png").exists()):
-            load(folder / results.STATE, comm=comm).plot(folder / "m.png")
-        return summary
-    parallel.on_root(comm, lambda: _check_writable(folder))
+    comm, study = case.film.comm, case.study
+    claim = Claim(folder, case.completed().tables())
+    with locked(folder, comm):
+        parallel.on_root(comm, lambda: claim.check(resume, force, EVERY_RUN))
+        is_resumed = comm.bcast(claim.is_resumed)
+        if is_resumed and (summary := parallel.on_root(comm, claim.folder.summary)):
+            parallel.on_root(comm, claim.tidy)
+            if study.output.pictures and not comm.bcast((folder / "m.png").exists()):
+                write_into(claim.folder, {"m.png": load(folder / STATE, comm=comm).plot}, comm)
+            return summary
+        with (
+            holding_inputs(claim, comm) as inputs,
+            Recorder(claim.folder, comm, is_resumed, claim.begin) as recorder,
+        ):
+            result = recorder.run(inputs.held(case), signals, Continuation(), watch)
+            summary = recorder.write_result(study, result)
+            return recorder.draw(study.pictures(result) if study.output.pictures else {}, summary)
 
-    @cache
-    def begin() -> None:
-        if not is_resumed:
-            parallel.on_root(comm, lambda: results.begin(folder, tables))
 
-    observer = Checkpointer(comm, folder, signals, begin, watch)
-    after = Continuation(read_checkpoint(folder, comm) if is_resumed else None)
-    result = study.run(case.film, case.start, observer, after)
-    begin()
-    summary = write_result(folder, study, result)
+@contextmanager
+def holding_inputs(claim: Claim, comm: MPI.Comm) -> Iterator[Inputs]:
+    with ExitStack() as stack:
+        parallel.on_root(comm, lambda: stack.enter_context(claim.copying_inputs()))
+        inputs = parallel.on_root(comm, lambda: claim.inputs)
+        with inputs.naming_originals():
+            yield inputs
+
+
+def write_into(folder: Folder, writers: Writers, comm: MPI.Comm, is_result: bool = False) -> None:
+    """Write all out of sight, and then move them in. Collective."""
+    stage = comm.bcast(scratch_for(folder.path / "files"))
     try:
-        for name, draw in study.pictures(result).items() if study.output.pictures else ():
-            draw(folder / name)
+        parallel.on_root(comm, stage.mkdir)
+        for name, write in writers.items():
+            write(stage / name)
+        parallel.on_root(comm, lambda: folder.publish([stage / n for n in writers], is_result))
     except OSError as error:
-        summary["warnings"].append(f"a picture could not be drawn: {error}")
-        parallel.on_root(comm, partial(write_json, folder / results.SUMMARY, summary))
-    return summary
+        if error.filename is None or not Path(error.filename).is_relative_to(stage):
+            raise
+        meant = folder.path / Path(error.filename).relative_to(stage)
+        raise OSError(error.errno, error.strerror, str(meant)) from None
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(stage, ignore_errors=True)
 
 
-def write_result(folder: Path, study: Study, result: Any) -> Summary:
-    """The summary comes last, so a folder that has one is finished."""
-    for name, write in {results.STATE: result.save, **study.files(result)}.items():
-        write(folder / name)
-    summary: Summary = result.summary()
+class Recorder:
+    """Keeps one run, or one point, in its folder. All is collective.
 
-    def finish() -> None:
-        write_json(folder / results.SUMMARY, summary)
-        (folder / results.CHECKPOINT).unlink(missing_ok=True)
-
-    parallel.on_root(magnetisation_of(result).space.comm, finish)
-    return summary
-
-
-def read_checkpoint(folder: Path, comm: MPI.Comm) -> Checkpoint | None:
-    path = folder / results.CHECKPOINT
-    if not comm.bcast(path.exists()):
-        return None
-    names = ("history", "lost_charge")
-    extras = parallel.on_root(comm, lambda: {n: saved_state.read_extra(path, n) for n in names})
-    return Checkpoint(magnetisation_of(load(path, comm=comm)), extras)
-
-
-class Checkpointer:
-    """An observer that saves now and then, and on a signal, after which it ends the run."""
+    `begin` makes the folder this run's, on rank 0, given the files that stay and the study's
+    scratch directory. It is called when there is first something to write.
+    """
 
     def __init__(
         self,
+        folder: Folder,
         comm: MPI.Comm,
-        folder: Path,
-        signals: Signals,
-        prepare: Callable[[], None],
-        watch: Observer = lambda _: None,
+        is_resumed: bool,
+        begin: Callable[[Collection[str], str], None],
     ) -> None:
+        def resumed_scratch() -> tuple[bool, str]:
+            ledger = folder.ledger if is_resumed and folder.stamp(CHECKPOINT) else None
+            return ledger is not None, (ledger and ledger.scratch) or scratch_for(Path("run")).name
+
+        self._folder = folder
         self._comm = comm
-        self._path = folder / results.CHECKPOINT
-        self._signals = signals
-        self._prepare = prepare
-        self._watch = watch
+        self._has_checkpoint, self._scratch = parallel.on_root(comm, resumed_scratch)
+        self._begin = partial(begin, [CHECKPOINT] * self._has_checkpoint, self._scratch)
+        self._has_begun = self._is_finished = False
         self._interval = float(os.environ.get("SKYRMION_CHECKPOINT_SECONDS", "60"))
         self._due = time.monotonic() + self._interval
 
-    def __call__(self, progress: Progress) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._comm.rank == 0 and self._is_finished:
+            self._folder.drop_checkpoint()
+        elif self._comm.rank == 0 and not self._has_checkpoint:
+            shutil.rmtree(self._folder.path / self._scratch, ignore_errors=True)
+
+    def begin(self) -> None:
+        if not self._has_begun:
+            parallel.on_root(self._comm, self._begin)
+            self._has_begun = True
+
+    def run(
+        self, case: Case, signals: Signals, after: Continuation, watch: Observer = lambda _: None
+    ) -> Any:
+        path = self._folder.path
+        checkpoint = _read_checkpoint(path, self._comm) if self._has_checkpoint else None
+        after = replace(after, checkpoint=checkpoint, scratch=path / self._scratch)
+        return case.study.run(case.film, case.start, partial(self._observe, signals, watch), after)
+
+    def write_result(self, study: Study, result: Any) -> Summary:
+        """The summary comes last, so a folder that has one is finished."""
+        writers = {STATE: result.save, **study.files(result)}
+        self.begin()
+        parallel.on_root(self._comm, lambda: [*map(self._folder.place_for, [*writers, SUMMARY])])
+        summary = self._with_warnings(result.summary())
+        write_into(self._folder, writers | self._writer_of(summary), self._comm, is_result=True)
+        self._is_finished = True
+        return summary
+
+    def write_failure(self, summary: Summary) -> None:
+        self.begin()
+        write_into(self._folder, self._writer_of(summary), self._comm)
+
+    def draw(self, pictures: Writers, summary: Summary) -> Summary:
+        """Gives the summary with any warnings that this adds."""
+        try:
+            for name, draw in pictures.items():
+                write_into(self._folder, {name: draw}, self._comm)
+        except OSError as error:
+            self._folder.warnings.append(f"a picture could not be drawn: {error}")
+        warned = self._with_warnings(summary)
+        if len(warned["warnings"]) > len(summary["warnings"]):
+            write_into(self._folder, self._writer_of(warned), self._comm)
+        return warned
+
+    def _with_warnings(self, summary: Summary) -> Summary:
+        added = self._comm.bcast([w for w in self._folder.warnings if w not in summary["warnings"]])
+        return summary | {"warnings": [*summary["warnings"], *added]}
+
+    def _writer_of(self, summary: Summary) -> dict[str, Callable[[Path], None]]:
+        return {SUMMARY: lambda p: parallel.on_root(self._comm, partial(write_json, p, summary))}
+
+    def _observe(self, signals: Signals, watch: Observer, progress: Progress) -> None:
+        """Saves now and then, and on a signal, after which it ends the run."""
         with parallel.failing_together(self._comm):
-            self._watch(progress)
+            watch(progress)
         is_due = parallel.total(self._comm, time.monotonic() >= self._due) > 0
-        number = self._signals.agreed(self._comm)
+        number = signals.agreed(self._comm)
         if is_due or number:
             began = time.monotonic()
-            self._prepare()
+            self.begin()
             checkpoint = progress.checkpoint()
-            checkpoint.magnetisation.save(self._path, checkpoint.extras)
+            save = partial(checkpoint.magnetisation.save, extras=checkpoint.extras)
+            write_into(self._folder, {CHECKPOINT: save}, self._comm)
+            self._has_checkpoint = True
             # At most a tenth of the time goes into saving.
             self._due = time.monotonic() + max(self._interval, 9 * (time.monotonic() - began))
         if number:
             raise Interrupted(number)
 
 
-def _check_writable(folder: Path) -> None:
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise PermissionError(f"cannot write into {nearest}. Use --out for another folder.")
+def _read_checkpoint(folder: Path, comm: MPI.Comm) -> Checkpoint:
+    def read_extras() -> dict[str, np.ndarray]:
+        with h5py.File(folder / CHECKPOINT, "r") as file:
+            return {name: np.asarray(item) for name, item in file["skyrmion_fenicsx"].items()}
+
+    magnetisation = magnetisation_of(load(folder / CHECKPOINT, comm=comm))
+    return Checkpoint(magnetisation, parallel.on_root(comm, read_extras))

@@ -64,6 +64,9 @@ class Continuation:
     checkpoint: Checkpoint | None = None
     followed: State | None = None
     followed_summary: Summary | None = None
+    # A directory that the study may create and fill. It lasts for as long as the checkpoint does,
+    # and after a kill may hold more than the checkpoint knows of.
+    scratch: Path | None = None
 
 
 @dataclass(frozen=True)

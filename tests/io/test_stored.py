@@ -51,3 +51,14 @@ def test_a_sweep_of_python_functions_is_resumed(stored):
     rows = sk.sweep(film, START, axis, **options)
     assert [row["mean_my"] for row in rows] == pytest.approx([0.1, 0.05], rel=1e-4)
     assert first.read_bytes() == before
+
+
+def test_a_point_that_another_sweep_left_is_done_again(stored):
+    point = stored / "functions/point_0001"
+    shutil.copytree(stored / "functions/point_0000", point)
+    material = sk.Material(8e5, 1.3e-11, stray_field="none")
+    film = sk.Film(sk.Disk(10e-9), material, field=FIELD, mesh_size=5e-9)
+    options = {"out": point.parent, "pictures": False, "resume": True}
+    rows = sk.sweep(film, START, sk.Sweep("material.K", [4e5, 8e5]), **options)
+    assert [row["mean_my"] for row in rows] == pytest.approx([0.1, 0.05], rel=1e-4)
+    assert sk.sweep(film, START, sk.Sweep("material.K", [4e5, 8e5]), **options) == rows

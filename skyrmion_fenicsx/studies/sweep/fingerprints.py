@@ -1,5 +1,7 @@
 """Numbers that stand for what a Python call holds and no file can, so that a change shows."""
 
+from typing import Any
+
 import numpy as np
 
 from ... import parallel
@@ -16,19 +18,28 @@ def fingerprints(plan: Plan) -> dict[str, str]:
     film = first.film
     if not isinstance(first.start, Spec):
         found["the start"] = _responses(first)[0]
+    if any(callable(value) for region in film.regions for value in dict(region).values()):
+        found["a function in a region"] = _responses(first)[1]
     if film.terms or callable(film.field) or not isinstance(film.geometry, Spec):
         found["the field, the mesh or an added term"] = _responses(first)[1]
     for position, axis in enumerate(plan.grid.axes):
         for index, value in enumerate(axis.values):
-            if callable(value):
+            if _holds_function(value):
                 case = plan.case(index * plan.grid.stride(position), film)
                 found[f"value {index} of {axis.key}"] = _responses(case)[1]
     return found
 
 
+def _holds_function(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_function, value.values() if isinstance(value, dict) else value))
+    return callable(value)
+
+
 def _responses(case: Case) -> tuple[str, str]:
     """Of the start, and of the energy, to a random field. Rounded, to be alike on any ranks."""
-    _, starter, energy = assembled(case.film, case.start)
+    # A start that the case describes needs no fingerprint, and its file may have been replaced.
+    _, starter, energy = assembled(case.film, None if isinstance(case.start, Spec) else case.start)
     space, quadratic = energy.space, energy.quadratic
     noise = random_directions(space.x[: space.owned], space.bounds, seed=2)
     start = parallel.dot(space.comm, noise, starter.prepare(energy, None))

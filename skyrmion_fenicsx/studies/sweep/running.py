@@ -1,7 +1,10 @@
 """Running the points of a sweep, shared among the ranks, so that no finished one is ever lost."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from dolfinx import fem
@@ -10,8 +13,8 @@ from ... import parallel
 from ...cli.signals import Interrupted, Signals
 from ...discretisation import Discretisation
 from ...errors import InputError, under_key
-from ...io import folder as results
 from ...io.case.writing import GIVEN
+from ...io.lock import locked
 from ...model.film import Film
 from ...model.solver_options import OutputOptions, SolverOptions
 from ...model.spec import Spec
@@ -20,11 +23,15 @@ from ...model.sweep import Sweep
 from ...state import AnyPath, State
 from ..case import Case
 from ..catalogue import study_for
+from ..claim import Claim
+from ..inputs import Inputs
+from ..recording import holding_inputs
 from ..starting import Starter
-from ..study import Study, Summary
+from ..study import Study
 from . import table
 from .fingerprints import fingerprints
 from .plan import Plan, plan_for
+from .points import Points
 from .sharing import Share
 from .worker import Worker
 
@@ -74,27 +81,58 @@ def run_sweep(
     progress: Callable[[float], None],
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The table's rows, and the warnings. `progress` hears what fraction is done."""
-    first = plan.case(0)
-    comm, built = first.film.comm, Discretisation(first.film)
-    Starter(built, first.start, lambda _: None)  # refuses a bad start before anything is discarded
-    finished: dict[int, Summary] = {}
-    if folder is not None:
-        tables = plan.record()
+    comm, tables = plan.base.film.comm, plan.record()
+    with ExitStack() as stack:
+        if folder is None:
+            with parallel.failing_together(comm):
+                inputs = Inputs(tables)
+                if inputs.files:  # by each rank, since hosts may share no temporary folder
+                    inputs.copy_into(Path(stack.enter_context(TemporaryDirectory())).resolve())
+            stack.enter_context(inputs.naming_originals())
+            return _solve(plan, _first(plan, inputs), inputs, None, signals, progress)
         if marks := fingerprints(plan):
             tables[GIVEN] = marks
-        if results.claim(folder, tables, comm, resume, force):
-            finished = parallel.on_root(comm, lambda: _finished(plan, folder))
-        else:
-            built.hierarchy  # noqa: B018 - and a bad geometry
-            parallel.on_root(comm, lambda: results.begin(folder, tables))
+        stack.enter_context(locked(folder, comm))
+        claim = Claim(folder, tables)
+        names = [table.TABLE, *[table.PICTURE] * plan.base.study.output.pictures]
+        parallel.on_root(comm, lambda: claim.check(resume, force, names, len(plan.grid)))
+        inputs = stack.enter_context(holding_inputs(claim, comm))
+        first = _first(plan, inputs)
+        if not comm.bcast(claim.is_resumed):
+            Discretisation(first.film).hierarchy  # noqa: B018 - refuses a bad geometry
+        parallel.on_root(
+            comm, lambda: claim.begin([table.TABLE, table.PICTURE] if claim.is_resumed else [])
+        )
+        return _solve(plan, first, inputs, claim, signals, progress)
 
-    left = ([point for point in chain if point not in finished] for chain in plan.grid.chains())
+
+def _first(plan: Plan, inputs: Inputs) -> Case:
+    """The first point's case. A bad start is refused before anything is discarded."""
+    first = inputs.held(plan.case(0))
+    Starter(Discretisation(first.film), first.start, lambda _: None)
+    return first
+
+
+def _solve(
+    plan: Plan,
+    first: Case,
+    inputs: Inputs,
+    claim: Claim | None,
+    signals: Signals,
+    progress: Callable[[float], None],
+) -> tuple[list[dict[str, Any]], list[str]]:
+    comm = first.film.comm
+    points, done = None, {}
+    if claim is not None:
+        points = Points(plan, claim.folder.path, *comm.bcast((claim.run, claim.kept)))
+        done = parallel.on_root(comm, partial(points.finished, claim.folder))
+    left = ([point for point in chain if point not in done] for chain in plan.grid.chains())
     # What lives on the caller's communicator cannot move to a part of it.
     is_bound = not isinstance(first.film.geometry, Spec) or isinstance(
         first.start, State | fem.Function
     )
     share = Share([chain for chain in left if chain], comm, may_split=not is_bound)
-    worker = Worker(plan, first, share.team, folder, signals, dict(finished))
+    worker = Worker(plan, first, inputs, share.team, points, signals, done)
     stop: Exception | None = None
     try:
         with parallel.failing_together(comm):
@@ -103,29 +141,19 @@ def run_sweep(
                 progress(share.note_done())
     except (Interrupted, OSError) as error:
         stop = error
-    for summaries in comm.allgather(worker.summaries):
-        finished |= summaries
+    finished = {
+        p: found.summary for part in comm.allgather(worker.done) for p, found in part.items()
+    }
     share.close()
     rows, warnings = table.rows(plan.grid, first.study, finished), table.warnings(finished)
-    if folder is not None:
+    if claim is not None:
         has_picture = first.study.output.pictures and stop is None
         try:
             warnings += parallel.on_root(
-                comm, lambda: table.write(plan.grid, rows, folder, has_picture)
+                comm, lambda: table.write(plan.grid, rows, claim.folder, has_picture)
             )
         except OSError as error:
             stop = stop or error
     if stop is not None:
         raise stop
     return rows, warnings
-
-
-def _finished(plan: Plan, folder: Path) -> dict[int, Summary]:
-    """Points that failed are tried again, since the cause may have passed."""
-    found = {
-        point: results.read_summary(results.point_folder(folder, point))
-        for point in range(len(plan.grid))
-    }
-    return {
-        point: summary for point, summary in found.items() if summary and "error" not in summary
-    }

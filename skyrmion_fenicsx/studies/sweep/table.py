@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...io import folder as results
+from mpi4py import MPI
+
+from ...io.folder import STATE, Folder, point_folder
 from ...io.tables import write_csv
+from ..recording import write_into
 from ..study import SUMMARY_FORMAT, Study
 from .axes import Grid
 
+TABLE, PICTURE = "sweep.csv", "sweep.png"
 Row = dict[str, Any]
 _FIGURES = [
     *("converged", "iterations", "method", "nodes", "energy", "surrogate_energy", "update_energy"),
@@ -43,24 +47,25 @@ def warnings(summaries: Mapping[int, Row]) -> list[str]:
     ]
 
 
-def write(grid: Grid, table: list[Row], folder: Path, has_picture: bool) -> list[str]:
-    """On rank 0. Gives a warning if the picture fails."""
-    if table:
-        write_csv(folder / "sweep.csv", list(table[0]), (list(row.values()) for row in table))
-    if not has_picture:
-        return []
-    from ...plots.sweep_chart import draw_sweep
+def write(grid: Grid, table: list[Row], folder: Folder, has_picture: bool) -> list[str]:
+    """On rank 0. Gives warnings, such as that the picture failed."""
 
+    def write_table(path: Path) -> None:
+        write_csv(path, list(table[0]), (list(row.values()) for row in table))
+
+    def draw(path: Path) -> None:
+        from ...plots.sweep_chart import draw_sweep
+
+        draw_sweep(grid, table, lambda point: point_folder(folder.path, point) / STATE, path)
+
+    if table:
+        write_into(folder, {TABLE: write_table}, MPI.COMM_SELF)
     try:
-        draw_sweep(
-            grid,
-            table,
-            lambda point: results.point_folder(folder, point) / results.STATE,
-            folder / "sweep.png",
-        )
+        if has_picture:
+            write_into(folder, {PICTURE: draw}, MPI.COMM_SELF)
     except OSError as error:
-        return [f"the picture could not be drawn: {error}"]
-    return []
+        return [*folder.warnings, f"the picture could not be drawn: {error}"]
+    return folder.warnings
 
 
 def _row(grid: Grid, point: int, summary: Row, modes: int) -> Row:

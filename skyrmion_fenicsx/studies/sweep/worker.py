@@ -11,14 +11,15 @@ from ... import parallel
 from ...cli.signals import Interrupted, Signals
 from ...discretisation import Discretisation
 from ...errors import InputError, SolverError
-from ...io import folder as results
-from ...io.tables import write_json
+from ...io.folder import STATE, point_folder
 from ...model.tables import Tables
 from ...state import State, load
 from ..case import Case
-from ..recording import Checkpointer, read_checkpoint, write_result
-from ..study import SUMMARY_FORMAT, Continuation, Summary
+from ..inputs import Inputs
+from ..recording import Recorder
+from ..study import SUMMARY_FORMAT, Continuation
 from .plan import Plan
+from .points import Done, Points, Source
 
 
 class Worker:
@@ -26,81 +27,106 @@ class Worker:
         self,
         plan: Plan,
         first: Case,
+        inputs: Inputs,
         comm: MPI.Comm,
-        folder: Path | None,
+        points: Points | None,
         signals: Signals,
-        summaries: dict[int, Summary],
+        done: dict[int, Done],
     ) -> None:
-        self.summaries = summaries
+        self.done = done
         self._comm = comm
         self._plan = plan
-        self._folder = folder
+        self._inputs = inputs
+        self._points = points
         self._signals = signals
         self._film = first.film.replace(comm=comm)
         # The results that later points start from.
         self._recent: dict[int, State] = {}
         self._followers = Counter(plan.grid.before(point) for point in range(len(plan.grid)))
+        # For a point that failed, the source that its followers take in its place.
+        self._inherited: dict[int, int | None] = {}
 
     def solve(self, point: int) -> None:
-        folder = None if self._folder is None else results.point_folder(self._folder, point)
-        before = self._source(point)
         if number := self._signals.agreed(self._comm):
             raise Interrupted(number)
-        try:
-            case = self._plan.case(point, self._film)
-            self._film = case.film
-            result = self._run(case, before, folder)
-        except (InputError, SolverError) as error:
-            self._followers[before] += self._followers[point]  # they inherit its source
-            summary = {"format": SUMMARY_FORMAT, "converged": False, "error": str(error)}
-            self.summaries[point] = summary
-            if folder is not None:
-                self._make(folder)
-                parallel.on_root(self._comm, partial(write_json, folder / results.SUMMARY, summary))
-            return
-        if folder is not None:
-            self._make(folder)
-            tables = self._record(case, before, result)
-            parallel.on_root(self._comm, partial(results.write_case, folder, tables))
-            write_result(folder, case.study, result)
-        self.summaries[point] = result.summary()
+        before = self._plan.grid.before(point)
+        before = None if before is None else self._inherited.get(before, before)
+        if self._points is None:
+            result = self._solve_in_memory(point, before)
+        else:
+            result = self._solve_into(self._points, point, before)
+        if "error" in self.done[point].summary:
+            self._inherited[point] = before
+            self._followers[before] += self._followers[point]
         self._followers[before] -= 1
         if before is not None and self._followers[before] == 0:
             self._recent.pop(before, None)
-        if self._followers[point]:
+        if result is not None and self._followers[point]:
             self._recent[point] = result
 
-    def _run(self, case: Case, before: int | None, folder: Path | None) -> Any:
-        followed = () if before is None else (self._state(before), self.summaries[before])
-        if folder is None:
-            return case.study.run(
-                case.film, case.start, lambda _: None, Continuation(None, *followed)
-            )
-        observer = Checkpointer(self._comm, folder, self._signals, partial(self._make, folder))
-        after = Continuation(read_checkpoint(folder, self._comm), *followed)
-        return case.study.run(case.film, case.start, observer, after)
+    def _solve_in_memory(self, point: int, before: int | None) -> Any:
+        try:
+            case = self._case(point)
+            result = case.study.run(case.film, case.start, lambda _: None, self._after(before))
+        except (InputError, SolverError) as error:
+            self.done[point] = self._failure(error)
+            return None
+        self.done[point] = Done(result.summary())
+        return result
 
-    def _record(self, case: Case, before: int | None, result: Any) -> Tables:
+    def _solve_into(self, points: Points, point: int, before: int | None) -> Any:
+        """Gives None if it fails, or if it is finished and its source has come out as before."""
+        source = None if before is None else Source(before, self.done[before].state)
+        folder = points.folder(point)
+        parallel.on_root(self._comm, partial(folder.path.mkdir, exist_ok=True))
+        is_ours = parallel.on_root(self._comm, partial(points.belongs, folder, point, source))
+        if is_ours and (found := parallel.on_root(self._comm, partial(points.done_in, folder))):
+            self.done[point] = found
+            return None
+        begin = partial(points.begin, folder, point, source)
+        with Recorder(folder, self._comm, is_ours, begin) as recorder:
+            try:
+                case = self._case(point)
+                result = recorder.run(case, self._signals, self._after(before))
+            except (InputError, SolverError) as error:
+                self.done[point] = self._failure(error)
+                recorder.write_failure(self.done[point].summary)
+                return None
+            tables = self._record(case, before, result, points)
+            recorder.begin()
+            parallel.on_root(self._comm, partial(folder.describe, tables))
+            summary = recorder.write_result(case.study, result)
+            stamp = parallel.on_root(self._comm, partial(folder.stamp, STATE))
+            self.done[point] = Done(summary, stamp.digest if stamp else "displaced")
+        return result
+
+    def _case(self, point: int) -> Case:
+        case = self._inputs.held(self._plan.case(point, self._film))
+        self._film = case.film
+        return case
+
+    def _after(self, before: int | None) -> Continuation:
+        if before is None:
+            return Continuation()
+        return Continuation(None, self._state(before), self.done[before].summary)
+
+    def _failure(self, error: Exception) -> Done:
+        message = self._inputs.with_own_names(str(error))
+        return Done({"format": SUMMARY_FORMAT, "converged": False, "error": message})
+
+    def _record(self, case: Case, before: int | None, result: Any, points: Points) -> Tables:
         """The case that repeats this point alone."""
-        tables, size = case.completed().tables(), self._plan.default_size
+        kept = {file: ".." / name for file, name in points.kept.items()}
+        tables = self._inputs.recorded(case.completed().tables(), kept)
+        size = self._plan.default_size
         if before is not None:
-            tables["initial"] = {"file": results.point_folder(Path(".."), before) / results.STATE}
+            tables["initial"] = {"file": point_folder(Path(".."), before) / STATE}
         is_shared = size is not None and size != Discretisation(case.film).default_size
         if is_shared and result.error_estimate is None:
             tables["mesh"]["size"] = size
         return tables
 
-    def _source(self, point: int) -> int | None:
-        """The nearest point before this one that has a state."""
-        before = self._plan.grid.before(point)
-        while before is not None and "error" in self.summaries[before]:
-            before = self._plan.grid.before(before)
-        return before
-
     def _state(self, point: int) -> State:
-        if point in self._recent or self._folder is None:
+        if point in self._recent or self._points is None:
             return self._recent[point]
-        return load(results.point_folder(self._folder, point) / results.STATE, comm=self._comm)
-
-    def _make(self, folder: Path) -> None:
-        parallel.on_root(self._comm, lambda: folder.mkdir(exist_ok=True))
+        return load(self._points.folder(point).path / STATE, comm=self._comm)
