@@ -24,7 +24,7 @@ def with_files(node: Any, change: Callable[[str, Path], Any], key: str = "", nam
     if isinstance(node, dict):
         names = {"values": str(node.get("key")).split(".")[-1]}
         return {
-            part: with_files(item, change, f"{key}.{part}".lstrip("."), names.get(part, part))
+            part: with_files(item, change, f"{key}.{part}".lstrip("."), names.get(part, str(part)))
             for part, item in node.items()
         }
     is_file = isinstance(node, Path) or (name == "file" and isinstance(node, str))

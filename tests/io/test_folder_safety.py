@@ -177,6 +177,13 @@ def test_a_sweep_with_no_folder_holds_its_start(tmp_path, monkeypatch):
     assert [row["mean_mz"] for row in rows] == pytest.approx([-1, -1])
 
 
+def test_a_point_that_python_started_is_not_repeated_from_another_start(out, capsys):
+    film, fields = sk.Film(**FILM, mesh_size=4e-9), sk.Sweep("field.B", [0])
+    sk.sweep(film, lambda x: (0, 0, -1), fields, out=out, pictures=False)
+    assert skyrmion("run", out / "point_0000/case.toml") == 2
+    assert "<given>" in capsys.readouterr().err
+
+
 def test_what_a_script_includes_is_held_too(run, out, tmp_path, monkeypatch, capsys):
     (tmp_path / "film.geo").write_text(
         'SetFactory("OpenCASCADE");\nInclude "size.geo";\nRectangle(1) = {0, 0, 0, w, 10};\n'
@@ -287,7 +294,8 @@ def test_a_file_in_the_way_at_the_end_loses_neither(run, out):
     assert (out / "history.csv").read_text() == (out / "m.png").read_text() == "mine"
     assert (out / "history.1.csv").read_text().startswith("iteration")
     assert (out / "m.1.png").read_bytes().startswith(b"\x89PNG")
-    assert [text.split()[-1] for text in summary(out)["warnings"]] == ["history.1.csv.", "m.1.png."]
+    places = [text.split()[-1] for text in summary(out)["warnings"] if "stays" in text]
+    assert places == ["history.1.csv.", "m.1.png."]
 
 
 def test_a_large_state_is_not_hashed_again(run, out, monkeypatch):

@@ -11,7 +11,9 @@ from ... import parallel
 from ...cli.signals import Interrupted, Signals
 from ...discretisation import Discretisation
 from ...errors import InputError, SolverError
+from ...io.case.writing import GIVEN
 from ...io.folder import STATE, point_folder
+from ...model.spec import Spec
 from ...model.tables import Tables
 from ...state import State, load
 from ..case import Case
@@ -121,6 +123,9 @@ class Worker:
         size = self._plan.default_size
         if before is not None:
             tables["initial"] = {"file": point_folder(Path(".."), before) / STATE}
+        is_start_given = before is None and not isinstance(case.start, Spec)
+        if is_start_given or case.film.terms:
+            tables[GIVEN] = {"the start or an added term": "came from Python, and is not here"}
         is_shared = size is not None and size != Discretisation(case.film).default_size
         if is_shared and result.error_estimate is None:
             tables["mesh"]["size"] = size
