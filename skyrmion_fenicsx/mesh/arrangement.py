@@ -1,13 +1,13 @@
 """The faces into which outlines cut a film, and the borders between them."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Mask, cross_2d, normalised
 from ..errors import InputError
 from ..model.shapes import Shape
 from .curves import Oval
@@ -37,6 +37,7 @@ class Arrangement:
     def __init__(self, film: Shape, parts: Mapping[str, Shape], unit: float) -> None:
         self.outlines = outlines = Outlines(film, unit)
         whole = outlines.add_film()
+        self._film_outlines = len(outlines.curves)
         images = {key: outlines.add_images(part, key) for key, part in parts.items()}
         self.period = outlines.scaled(film.period)
         self._rings = rings(outlines.curves)
@@ -54,7 +55,7 @@ class Arrangement:
         self.borders = [border for border in borders if border.zones[0] != border.zones[1]]
         self._refuse_pinches()
 
-    def refusal(self, problem: str, outlines: list[int], point: Floats) -> InputError:
+    def refusal(self, problem: str, outlines: Iterable[int], point: Floats) -> InputError:
         """For a fault between some outlines, whose names take the place of {} in `problem`."""
         keys = [self.outlines.keys[outline] for outline in sorted(set(outlines))]
         others = [key.replace("geometry.", "") for key in keys[:-1] if key != keys[-1]]
@@ -117,16 +118,17 @@ class Arrangement:
             [path[i] for path in paths for i in (0, -1)], axis=0, return_inverse=True
         )
         at = at.reshape(-1, 2)
-        outline = self._outlines_at(
-            np.array([p[len(p) // 2 - 1 :][:2].mean(axis=0) for p in paths])
-        )
-        is_oval = np.array([isinstance(curve, Oval) for curve in self.outlines.curves])[outline]
-        is_curved = np.isin(at, at[is_oval]).any(axis=1)
-        graze = np.minimum(_GRAZE, 0.01 * shapely.length(self._rings)[outline])
-        is_short = shapely.length(lines) < np.where(is_curved, graze, 200 * TOUCH)
+        outline, is_short = self._sources(paths, shapely.length(lines))
         links = coo_array((np.ones(is_short.sum()), tuple(at[is_short].T)), shape=(len(ends),) * 2)
         merged = csgraph.connected_components(links, directed=False)[1]
-        self.junctions = np.stack([np.bincount(merged, x) / np.bincount(merged) for x in ends.T], 1)
+        # A line that ends across a graze stays where it is; those along it lose nothing by moving.
+        leaving = normalised(np.array([[p[1] - p[0], p[-2] - p[-1]] for p in paths]))
+        along = np.zeros((merged.max() + 1, 2))
+        along[merged[at[is_short]]] = leaving[is_short]
+        weights = 1e-9 + cross_2d(leaving, along[merged[at]]) ** 4 * ~is_short[:, None]
+        weights = np.bincount(at.ravel(), weights.ravel())
+        sums = np.stack([np.bincount(merged, weights * x) for x in ends.T], axis=1)
+        self.junctions = sums / np.bincount(merged, weights)[:, None]
         if self.period.any():
             for side in np.asarray(self.outlines.curves[0])[[0, 2]]:
                 end, axis = np.nonzero(np.abs(ends - side) < 2 * TOUCH)
@@ -136,13 +138,22 @@ class Arrangement:
             for i in np.flatnonzero(~is_short)
         ]
 
-    def _outlines_at(self, points: Floats) -> Indices:
+    def _sources(self, paths: list[Floats], lengths: Floats) -> tuple[Indices, Mask]:
+        """The outline that each path follows, and whether the path is only what a graze left."""
         corners, ring = shapely.get_coordinates(self._rings, return_index=True)
         is_side = ring[:-1] == ring[1:]
         sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[is_side])
-        return np.asarray(
-            ring[:-1][is_side][shapely.STRtree(sides).nearest(shapely.points(points))]
-        )
+        tree, ring = shapely.STRtree(sides), ring[:-1][is_side]
+        middles = shapely.points([path[len(path) // 2 - 1 :][:2].mean(axis=0) for path in paths])
+        outline = ring[tree.nearest(middles)]
+        is_oval = np.array([isinstance(curve, Oval) for curve in self.outlines.curves])
+        perimeters = shapely.length(self._rings)
+        short = np.flatnonzero(lengths < _GRAZE * perimeters[outline].clip(max=1))
+        near, side = tree.query(middles[short], "dwithin", 3 * TOUCH + 0.003 * lengths[short])
+        own, other = outline[short[near]], ring[side]
+        is_left = lengths < 200 * TOUCH
+        is_left[short[near][(own != other) & (is_oval[own] | is_oval[other])]] = True
+        return outline, is_left
 
     def _match_sides(self, borders: list[Border], axis: int) -> None:
         """Give the two sides across `axis` the same junctions, and pair their borders."""
@@ -178,17 +189,19 @@ class Arrangement:
         for border in self.borders:
             if VOID in border.zones and border.twin is None:
                 for junction in border.junctions:
-                    meeting[tuple(wrapped[junction])].append(border.outline)
-        for point, outlines in meeting.items():
-            if len(outlines) > 2:
-                # A periodic cell's own side is a rim only where a hole lies against it.
-                named = [o for o in outlines if o or not self.period.all()]
-                raise self.refusal(
-                    "touches {} in one point, where the film has no width. Move them apart, or "
-                    "let them overlap.",
-                    named or outlines,
-                    np.array(point),
-                )
+                    meeting[tuple(wrapped[junction])].append(junction)
+        for junctions in (found for found in meeting.values() if len(found) > 2):
+            points = self.junctions[junctions]
+            near = np.flatnonzero(shapely.dwithin(self._rings, shapely.multipoints(points), _GRAZE))
+            near = near[near < self._film_outlines]
+            if len(near) > 2 or self.period.all():  # the side of a periodic cell is no rim
+                near = near[near > 0]
+            raise self.refusal(
+                "touches {} in one point, where the film has no width. Move them apart, or let "
+                "them overlap.",
+                near if len(near) else [0],
+                points[0],
+            )
 
 
 def _faces_beside(lines: np.ndarray, faces: np.ndarray) -> Indices:

@@ -21,12 +21,12 @@ from .gmsh_process import run_gmsh
 from .triangulation import ARC_SAMPLES, Group, Triangulation
 
 MOST_EDGES = 300_000
-_MOST_HALVINGS = 40
 # After so many meshes, an arc that still folds its cell lies in a cusp, and is made straight.
 _MOST_MESHES = 5
 _LEAST_STRETCH = 0.15
 # In cells: a shorter edge does not draw its neighbours down to its own length.
 _SHORTEST_GRADED = 0.25
+_SHORTEST_HALVED = 2e-4
 
 
 def mesh_arrangement(
@@ -90,13 +90,15 @@ class _Edges:
 
     def settle(self) -> None:
         """Halve edges until none is in the way of another, or much longer than its neighbours."""
-        for _ in range(_MOST_HALVINGS):
+        while True:
             clashes = self._clashes()
             marked = np.union1d(clashes[:, 0], self._ungraded())
+            starts, ends = self.points[self.pairs[marked].T]
+            marked = marked[row_norm(ends - starts) > _SHORTEST_HALVED]
             if not len(marked):
-                return
+                break
             self.halve(marked)
-        if len(clashes := self._clashes()):
+        if len(clashes):
             raise self._plan.refusal(
                 "grazes {}, too closely to be meshed. Move them apart, or let them overlap.",
                 [self._plan.borders[index].outline for index in self._border[clashes[0]]],
@@ -196,5 +198,5 @@ def _groups(plan: Arrangement, parts: Mapping[str, Shape], zone: Indices) -> dic
     groups = {key: np.sort(np.concatenate(cells)) for key, cells in members.items()}
     for key, cells in groups.items():
         if not len(cells):
-            raise InputError("only grazes the film. Check its center and size.", key)
+            raise InputError("lies outside the film, and only grazes it. Check its center.", key)
     return {parts[key]: Group(cells) for key, cells in groups.items()}

@@ -127,6 +127,14 @@ def test_a_region_may_graze_the_rim(gap):
     assert areas[mesh.groups[part].cells].sum() == pytest.approx(4 * math.pi, rel=1e-4)
 
 
+def test_a_corner_stays_in_place_where_its_side_grazes_the_rim(monkeypatch):
+    monkeypatch.setattr(meshing, "_MOST_PLAIN_SHAPES", 0)
+    film, part = sk.Ellipse((3, 9)), sk.Rectangle((6, 4), (0, 2))
+    mesh = mesh_shape(film, {"regions.0": part}, 0.8, 1, 0.4)
+    expected = 27 * (math.asin(4 / 9) + 4 / 9 * math.sqrt(65 / 81))
+    assert curved_areas(mesh)[mesh.groups[part].cells].sum() == pytest.approx(expected, rel=1e-5)
+
+
 @pytest.mark.parametrize(("count", "roughness"), [(1000, 0), (20_000, 0), (20_000, 0.02)])
 def test_a_polygon_of_many_sides_costs_what_its_area_does(count, roughness):
     radii = 25 + roughness * np.random.default_rng(0).uniform(-1, 1, (count, 1))
