@@ -14,6 +14,7 @@ from .triangulation import ARC_SAMPLES, bulges_through
 
 # The most that an edge turns.
 _TURN = math.pi / 6
+_SHARP = math.pi / 4
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,7 @@ class Path(Curve):
     def __init__(self, points: Floats, spacing: float, tolerance: float) -> None:
         self._points, self._tolerance = points, tolerance
         self._along = np.r_[0, row_norm(np.diff(points, axis=0)).cumsum()]
-        tagged = shapely.linestrings(np.c_[points, np.arange(len(points))])
-        kept = shapely.get_coordinates(tagged.simplify(2 * tolerance), include_z=True)[:, 2]
-        kept = kept.astype(int)
+        kept = _without_roughness(points, tolerance)
         # Measured without the roughness, which adds length but needs no edges.
         smooth = np.r_[0, row_norm(np.diff(points[kept], axis=0)).cumsum()]
         exact = self._along[self._corners(spacing, kept)]
@@ -128,7 +127,7 @@ class Path(Curve):
         beside = np.maximum(np.r_[0, turns[:-1]], np.r_[turns[1:], 0]) * (last - first > 1)
         is_corner = np.r_[True, is_long[:-1] | is_long[1:], True] & (turns > 1e-7)
         is_corner |= turns > np.maximum(math.radians(5), 6 * np.maximum(usual, beside))
-        is_corner[kept[1:-1]] |= _turns(np.diff(self._points[kept], axis=0)) > 1.5 * _TURN
+        is_corner[kept[1:-1]] |= _turns(np.diff(self._points[kept], axis=0)) > _SHARP
         is_corner[[0, -1]] = True
         return is_corner
 
@@ -154,6 +153,19 @@ class Path(Curve):
         is_poor |= np.abs(level) + np.abs(slope) > _TURN
         is_poor |= squares < 1e-20
         return level, slope, is_poor & (np.diff(first) > 1) & (np.diff(self.breaks) > 1e-6)
+
+
+def roughness(vertices: Floats, tolerance: float) -> tuple[int, float]:
+    """How many sharp corners a polygon has beyond `tolerance`, and its length through them."""
+    closed = np.r_[vertices, vertices[:1]]
+    sides = np.diff(closed[_without_roughness(closed, tolerance)], axis=0)
+    return int(np.count_nonzero(_turns(sides) > _SHARP)), float(row_norm(sides).sum())
+
+
+def _without_roughness(points: Floats, tolerance: float) -> Indices:
+    tagged = shapely.linestrings(np.c_[points, np.arange(len(points))])
+    kept = shapely.get_coordinates(tagged.simplify(2 * tolerance), include_z=True)[:, 2]
+    return np.asarray(kept, dtype=np.int64)
 
 
 def _turns(sides: Floats) -> Floats:

@@ -81,10 +81,19 @@ def choose_divisions(area: float, size: float, order: int, detail: float, outlin
 
 
 def shape_divisions(shape: Shape, parts: Mapping[str, Shape], size: float, order: int) -> int:
-    """`choose_divisions` for a shape."""
+    """`choose_divisions` for a shape. Twelve corners of a rough polygon count as one hole."""
     shapes = list(_every(shape, parts))
     detail = min(_detail(each, size) for each in shapes)
-    divisions = choose_divisions(shape.outer_area(), size, order, detail, len(shapes))
+    outlines = len(shapes)
+    for polygon in (each for each in shapes if not _is_plain(each, size)):
+        from .curves import roughness
+
+        assert isinstance(polygon, Polygon)
+        corners, length = roughness(
+            np.divide(polygon.vertices, size), outline_tolerance(order, None)
+        )
+        detail, outlines = min(detail, size * length / max(corners, 1)), outlines + corners // 12
+    divisions = choose_divisions(shape.outer_area(), size, order, detail, outlines)
     while divisions > 1 and size * divisions > _coarsest(shape):
         divisions //= 2
     return divisions

@@ -159,6 +159,13 @@ def test_short_sides_keep_their_shape_and_their_corners(options, distance):
         assert np.abs(mesh.points - corner).max(axis=1).min() < 1e-7
 
 
+def test_teeth_that_the_cells_resolve_are_kept_and_not_subdivided():
+    saw = sk.Polygon(circle(600, 100 + np.arange(600)[:, None] % 2 * 1.5))
+    ladder = hierarchy(saw, size=1)
+    assert ladder.coarse.areas.sum() == pytest.approx(figure(saw).area, rel=1e-8)
+    assert nodes(ladder) < 1.4 * meshing.count_vertices(saw.outer_area(), 1)
+
+
 def test_a_polygon_of_many_sides_holds_the_skyrmion_of_its_disk():
     disk, polygon = (
         sk.minimize(sk.Film(shape, ref.cobalt(4), accuracy=1e-3), sk.initial.Skyrmion(15e-9))
