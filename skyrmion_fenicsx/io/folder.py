@@ -22,6 +22,7 @@ from .ledger import Ledger, Stamp, stamp_of
 CASE, SUMMARY, STATE, CHECKPOINT = "case.toml", "summary.json", "state.vtkhdf", "checkpoint.vtkhdf"
 # What the run of any study writes, beside its case.
 EVERY_RUN = (STATE, SUMMARY, CHECKPOINT)
+_Stamps = dict[str, list[Stamp]]
 _POINT = re.compile(r"point_(\d{4}|[1-9]\d{4,})")
 
 
@@ -66,10 +67,10 @@ class Folder:
 
     def stamp(self, name: str) -> Stamp | None:
         """That of a file which this run wrote, if it is unchanged."""
-        return self._fitting(name, self.ledger.wrote if self.ledger else [])
+        return self._fitting(name, self._by_name[0])
 
     def owns(self, name: str) -> bool:
-        return self._fitting(name, self._stamps()) is not None
+        return any(self._fitting(name, stamps) for stamps in self._by_name)
 
     def holds_results(self) -> bool:
         return any(self.owns(stamp.name) for stamp in self._stamps())
@@ -93,11 +94,8 @@ class Folder:
     def begin(self, ledger: Ledger, carried: Collection[str] = ()) -> None:
         """At one stroke, all files but the `carried` cease to count. `clear` removes them."""
         ledger.wrote = [stamp for name in carried if (stamp := self.stamp(name))]
-        ledger.discarded = [
-            stamp
-            for stamp in self._stamps()
-            if stamp not in ledger.wrote and stamp.fits(self.path / stamp.name)
-        ]
+        others = sorted(set(self._stamps()) - set(ledger.wrote))
+        ledger.discarded = [stamp for stamp in others if stamp.fits(self.path / stamp.name)]
         ledger.wrote = [s if s.digest else stamp_of(self.path / s.name) for s in ledger.wrote]
         earlier, self.ledger = self.ledger, ledger
         self.save()
@@ -113,6 +111,7 @@ class Folder:
         if self.ledger is not None:
             self._remove(self.ledger.discarded)
             self.ledger.discarded = []
+            vars(self).pop("_by_name", None)
 
     def clear_scratch(self) -> None:
         if not self._is_linked():
@@ -154,7 +153,7 @@ class Folder:
         assert self.ledger is not None
         stamps = {file: stamp_of(file) for file in files}
         stamps = {file: s._replace(name=self.place_for(s.name)) for file, s in stamps.items()}
-        names = [stamp.name for stamp in stamps.values()]
+        names = {stamp.name for stamp in stamps.values()}
         earlier = [
             stamp
             for stamp in self.ledger.wrote
@@ -162,7 +161,7 @@ class Folder:
         ]
         self.ledger.wrote = [*stamps.values(), *earlier]
         if is_result:
-            self.ledger.result = names
+            self.ledger.result = sorted(names)
         self.save()
         for file, stamp in stamps.items():
             file.replace(self.path / stamp.name)
@@ -171,6 +170,7 @@ class Folder:
         assert self.ledger is not None
         if self._read_case() not in ("", self._text):
             self._case_name = self.place_for(CASE)
+        vars(self).pop("_by_name", None)
         text = self.ledger.text()
         write_text(self.path / self._case_name, text)
         self._text = text
@@ -190,8 +190,18 @@ class Folder:
     def _stamps(self) -> list[Stamp]:
         return [*self.ledger.wrote, *self.ledger.discarded] if self.ledger else []
 
-    def _fitting(self, name: str, stamps: list[Stamp]) -> Stamp | None:
-        return next((s for s in stamps if s.name == name and s.fits(self.path / name)), None)
+    @cached_property
+    def _by_name(self) -> tuple[_Stamps, _Stamps]:
+        """What this run wrote, and what it discarded."""
+        found: tuple[_Stamps, _Stamps] = {}, {}
+        lists = (self.ledger.wrote, self.ledger.discarded) if self.ledger else ([], [])
+        for index, stamps in zip(found, lists, strict=True):
+            for stamp in stamps:
+                index.setdefault(stamp.name, []).append(stamp)
+        return found
+
+    def _fitting(self, name: str, stamps: _Stamps) -> Stamp | None:
+        return next((s for s in stamps.get(name, ()) if s.fits(self.path / name)), None)
 
     def _remove_directory(self, scratch: str | None) -> None:
         if scratch is not None and is_scratch(scratch):

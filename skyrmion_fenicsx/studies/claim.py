@@ -80,11 +80,14 @@ class Claim:
         ledger = Ledger(case, self.run, read=self._read(), scratch=scratch)
         ledger.has_bare_points = bool(points and folder.ledger and folder.ledger.has_bare_points)
         folder.begin(ledger, [*carried, *map(str, self.kept.values())])
-        for file, name in self.kept.items():
-            if not folder.stamp(name.name):
-                with replacing(self._copies / name) as copy:
-                    shutil.copyfile(self.inputs.copy_of(file), copy)
-                folder.publish([self._copies / name])
+        lacking = {
+            self._copies / n: file for file, n in self.kept.items() if not folder.stamp(n.name)
+        }
+        for path, file in lacking.items():
+            with replacing(path) as copy:
+                shutil.copyfile(self.inputs.copy_of(file), copy)
+        if lacking:
+            folder.publish(lacking)
         folder.clear()
         for point in points.values():
             point.clear_scratch()

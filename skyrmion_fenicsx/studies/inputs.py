@@ -90,12 +90,13 @@ class Inputs:
         }
         return case.changed(copies) if copies else case
 
-    def recorded(self, tables: Tables, kept: Mapping[Path, Path]) -> Tables:
-        """With the names under which its files can be found after the run."""
+    def recorded(self, tables: Tables, kept: Mapping[Path, Path], base: Path = Path()) -> Tables:
+        """With the names under which its files can be found after the run. `base` holds the `kept`."""
 
         def lasting(_: str, path: Path) -> Path:
             path = Path(self.with_own_names(str(path)))
-            return kept.get(self._spelling.get(path, path), path)
+            file = self._spelling.get(path, path)
+            return base / kept[file] if file in kept else path
 
         return dict(with_files(tables, lasting))
 

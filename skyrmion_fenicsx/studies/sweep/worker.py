@@ -118,8 +118,7 @@ class Worker:
 
     def _record(self, case: Case, before: int | None, result: Any, points: Points) -> Tables:
         """The case that repeats this point alone."""
-        kept = {file: ".." / name for file, name in points.kept.items()}
-        tables = self._inputs.recorded(case.completed().tables(), kept)
+        tables = self._inputs.recorded(case.completed().tables(), points.kept, Path(".."))
         size = self._plan.default_size
         if before is not None:
             tables["initial"] = {"file": point_folder(Path(".."), before) / STATE}
