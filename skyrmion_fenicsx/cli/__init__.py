@@ -126,8 +126,8 @@ def _commands() -> Iterator[Any]:
     try:
         from mpi4py import MPI
 
+        from ..signals import Interrupted
         from . import commands
-        from .signals import Interrupted
     except (ImportError, OSError, RuntimeError, MemoryError) as error:
         message = f"a library is missing: {error}\n{_MISSING}"
         if is_out_of_memory(error):

@@ -91,7 +91,7 @@ class Inputs:
         return case.changed(copies) if copies else case
 
     def recorded(self, tables: Tables, kept: Mapping[Path, Path], base: Path = Path()) -> Tables:
-        """With the names under which its files can be found after the run. `base` holds the `kept`."""
+        """With the names that its files have after the run. `base` holds the `kept`."""
 
         def lasting(_: str, path: Path) -> Path:
             path = Path(self.with_own_names(str(path)))

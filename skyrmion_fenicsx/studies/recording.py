@@ -16,11 +16,11 @@ import h5py
 import numpy as np
 
 from .. import parallel
-from ..cli.signals import Interrupted, Signals
 from ..io.atomic import scratch_for
 from ..io.folder import CHECKPOINT, EVERY_RUN, STATE, SUMMARY, Folder
 from ..io.lock import locked
 from ..io.tables import write_json
+from ..signals import Interrupted, Signals
 from ..state import load, magnetisation_of
 from .case import Case
 from .claim import Claim

@@ -18,9 +18,9 @@ import pytest
 from support import ROOT, skyrmion
 
 import skyrmion_fenicsx as sk
-from skyrmion_fenicsx.cli.signals import Interrupted, Signals
 from skyrmion_fenicsx.io import atomic, ledger
 from skyrmion_fenicsx.io.lock import locked
+from skyrmion_fenicsx.signals import Interrupted, Signals
 from skyrmion_fenicsx.studies.case import Case
 from skyrmion_fenicsx.studies.minimize.study import Minimisation
 from skyrmion_fenicsx.studies.recording import run_into

@@ -10,7 +10,6 @@ from typing import Any
 from dolfinx import fem
 
 from ... import parallel
-from ...cli.signals import Interrupted, Signals
 from ...discretisation import Discretisation
 from ...errors import InputError, under_key
 from ...io.case.writing import GIVEN
@@ -20,6 +19,7 @@ from ...model.solver_options import OutputOptions, SolverOptions
 from ...model.spec import Spec
 from ...model.starts import Uniform
 from ...model.sweep import Sweep
+from ...signals import Interrupted, Signals
 from ...state import AnyPath, State
 from ..case import Case
 from ..catalogue import study_for

@@ -8,13 +8,13 @@ from typing import Any
 from mpi4py import MPI
 
 from ... import parallel
-from ...cli.signals import Interrupted, Signals
 from ...discretisation import Discretisation
 from ...errors import InputError, SolverError
 from ...io.case.writing import GIVEN
 from ...io.folder import STATE, point_folder
 from ...model.spec import Spec
 from ...model.tables import Tables
+from ...signals import Interrupted, Signals
 from ...state import State, load
 from ..case import Case
 from ..inputs import Inputs

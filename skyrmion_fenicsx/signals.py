@@ -9,7 +9,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from ..interruption import Interrupted, watching
+from .interruption import Interrupted, watching
 
 __all__ = ["Interrupted", "Signals", "deferred_signals"]
 
