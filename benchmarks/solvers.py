@@ -13,7 +13,7 @@ from skyrmion_fenicsx.common import START, Figure, cobalt_disk, medians, size_fo
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.arrays import Floats
 from skyrmion_fenicsx.solvers.frames import householder_frames
-from skyrmion_fenicsx.solvers.quadratic import Point, QuadraticEnergy
+from skyrmion_fenicsx.solvers.nodal_energy import NodalEnergy, Point
 from skyrmion_fenicsx.solvers.update import UpdateSolver
 from skyrmion_fenicsx.studies.starting import assembled
 
@@ -21,7 +21,7 @@ from skyrmion_fenicsx.studies.starting import assembled
 def tangent_plane_step() -> Iterator[Figure]:
     film = cobalt_disk(mesh_size=size_for(100_000))
     _, starter, whole = assembled(film, START)
-    energy = whole.quadratic
+    energy = whole.nodal
     point = energy.at(starter.prepare(whole, None))
     updates, plain = UpdateSolver(energy, {}), _plain_solver(energy)
     np.testing.assert_allclose(updates.solve(point).w, plain(point), atol=1e-7)
@@ -33,7 +33,7 @@ def tangent_plane_step() -> Iterator[Figure]:
     yield Figure("QᵀAQ and MUMPS over a tangent-plane step", theirs / ours, "≥ 5", detail)
 
 
-def _plain_solver(energy: QuadraticEnergy) -> Callable[[Point], Floats]:
+def _plain_solver(energy: NodalEnergy) -> Callable[[Point], Floats]:
     """PETSc's QᵀAQ, factored by MUMPS, as one would first write the step."""
     matrix = energy.matrix.petsc.convert("aij", PETSc.Mat())
     nodes = energy.matrix.owned

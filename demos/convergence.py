@@ -11,7 +11,7 @@ import skyrmion_fenicsx as sk
 ENERGY, RADIUS = 1115.19419e-21, 7.065654e-9
 SIZES = {1: np.array([2.0, 1.4, 1.0, 0.7]), 2: np.array([4.0, 2.8, 2.0, 1.4, 1.0])}  # nm
 
-cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=3e-3, dmi="bulk")
+cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=3e-3, dmi="bulk", twist=False)
 start = sk.initial.Skyrmion(8e-9)
 figure = Figure(figsize=(5, 4), layout="constrained")
 axes = figure.subplots()

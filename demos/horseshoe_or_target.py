@@ -6,7 +6,7 @@ import numpy as np
 
 import skyrmion_fenicsx as sk
 
-cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=7e-3, dmi="bulk")
+cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=7e-3, dmi="bulk", twist=False)
 
 
 def horseshoe(x):

@@ -20,7 +20,7 @@ PIXELS = np.linspace(-40e-9, 40e-9, 300)
 
 
 def relax(start, strength, method="tangent-plane"):
-    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk")
+    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk", twist=False)
     film = sk.Film(sk.Disk(radius=40e-9), cobalt, mesh_size=CELL, comm=MPI.COMM_SELF)
     return sk.minimize(film, STARTS[start], method=method, tolerance=1e-7, saddles="report")
 

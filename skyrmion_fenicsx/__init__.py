@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from . import initial
     from .errors import InputError, SolverError
     from .model.film import Film
+    from .model.grains import Grains
+    from .model.layers import Layer
     from .model.materials import Material, Model
     from .model.pins import Pin
     from .model.regions import Region
@@ -28,7 +30,9 @@ __all__ = [
     "Disk",
     "Ellipse",
     "Film",
+    "Grains",
     "InputError",
+    "Layer",
     "Material",
     "MeshFile",
     "Model",
@@ -58,6 +62,8 @@ _HOMES = {
     "model.film": ("Film",),
     "studies.minimize.study": ("minimize",),
     "model.regions": ("Region",),
+    "model.grains": ("Grains",),
+    "model.layers": ("Layer",),
     "model.pins": ("Pin",),
     "studies.minimize.result": ("Result",),
     "state": ("State", "load"),

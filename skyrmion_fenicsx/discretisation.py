@@ -1,8 +1,9 @@
 """What is built from a film: its meshes, and its energy on each."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from . import parallel
 from .arrays import Floats, row_norm
 from .cache import Cache
-from .energy.assembly import Assembler
+from .energy.assembly import assemble
 from .energy.description import BOUNDARY, EnergyDescription
 from .energy.film_energy import FilmEnergy
 from .errors import under_key
@@ -18,10 +19,26 @@ from .magnetisation import Magnetisation
 from .mesh import sizing
 from .mesh.hierarchy import Hierarchy, Mesher
 from .mesh.space import Space
+from .mesh.subdivision import Subdivision
 from .model import plausibility
-from .model.film import Film, cache_of, is_si, media_of, mesh_options
-from .model.functions import vectors_at
+from .model.combinations import what_breaks_translation
+from .model.film import Film, cache_of, compositions_of, is_si, mesh_options, period_of, stack_of
+from .model.functions import finite, probes_in, vectors_at
+from .model.grains import Tessellation
+from .model.layers import repeated
+from .model.media import Media, Scales
 from .model.shapes import MeshFile, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A mesh to solve on."""
+
+    space: Space
+    # What the full stray field's grid may add to the error; by default about what the mesh does.
+    grid_accuracy: float | None = None
+    # The factors on the lengths of a cell that finds its own size.
+    stretch: tuple[float, float] = (1.0, 1.0)
 
 
 class Discretisation:
@@ -30,8 +47,12 @@ class Discretisation:
     def __init__(self, film: Film) -> None:
         self.film = film
         self.comm = film.comm
-        self.order = film.order or (1 if film.accuracy is None else 2)
-        self.scales = film.material.scales(film.thickness or 1.0)
+        self.stack = stack_of(film)
+        self.period = period_of(film)
+        self.scales = Scales.of(film.material)
+        # Of an adapted mesh, and of the first one.
+        self.adapted_order = film.order or (1 if film.scheme == "covariant" else 2)
+        self.order = (film.order or 1) if film.accuracy is None else self.adapted_order
         self.mesher = cache_of(film).get("mesher", None, Mesher)
 
     @cached_property
@@ -45,32 +66,42 @@ class Discretisation:
 
     @cached_property
     def description(self) -> EnergyDescription:
-        film, strength = self.film, self._field_strength()
+        film, stack, strength = self.film, self.stack, self._field_strength()
         field = _Field(film.field, self.scales.field)
+        compositions = compositions_of(film)
+        bounds = self.bounds
+        with parallel.failing_together(self.comm):
+            heights = [stack.height_of(sheets[0]) for sheets in stack.layers]
+            layers = dict(zip(compositions[::-1], heights[::-1], strict=True))
+            media = [layer.probed(bounds, layers[layer]) for layer in dict.fromkeys(compositions)]
+        areal = self.scales.density * stack.thickness
+        is_uniform = what_breaks_translation(film) is None
         return EnergyDescription(
             length=self.scales.length,
-            thickness=film.thickness or 1.0,
-            media=tuple(media_of(film)),
-            regions=tuple(_where(region.shape, region.group) for region in film.regions),
-            pins=tuple(_where(pin.on, pin.group) for pin in film.pins),
+            stack=stack,
+            compositions=tuple(compositions),
+            couplings=tuple(layer.J / areal for layer in repeated(film.layers)),
+            grains=Tessellation(film.grains, bounds, self.period) if film.grains else None,
+            media=Media.joined(media),
+            pins=tuple((_where(pin.on, pin.group), pin.layers) for pin in film.pins),
             field=field if strength > 0 or callable(film.field) else None,
             field_strength=strength,
             extra_terms=film.terms,
-            extra_scale=(film.thickness or 1.0) / self.scales.energy,
+            extra_scale=1 / self.scales.energy(1.0),
+            period=self.period,
+            is_covariant=film.scheme == "covariant",
+            flat_axes=tuple(axis for axis in (0, 1) if self.period[axis] and is_uniform),
         )
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
-        film, description = self.film, self.description
-        self.bounds  # noqa: B018 - checks the unit of a mesh before anything is sized by it
-        parts = {
-            f"{name}.{index}": part
-            for name, listed in (("regions", description.regions), ("pins", description.pins))
-            for index, part in enumerate(listed)
-            if isinstance(part, Shape)
-        }
+        film = self.film
+        places = {f"regions.{index}": region.shape for index, region in enumerate(film.regions)}
+        places |= {f"pins.{index}": pin.on for index, pin in enumerate(film.pins)}  # type: ignore[misc]
+        parts = {key: place for key, place in places.items() if isinstance(place, Shape)}
+        width, options = self.description.wall_width, mesh_options(film)
         return self.mesher.hierarchy(
-            film.geometry, parts, description.wall_width, mesh_options(film), self.order, self.comm
+            film.geometry, parts, width, options, self.order, self.comm, sheets=len(self.stack)
         )
 
     @property
@@ -79,19 +110,27 @@ class Discretisation:
 
     @property
     def most_adapted_nodes(self) -> int:
-        limit = sizing.NodeLimit.of(mesh_options(self.film), self.order, self.comm)
+        limit = sizing.NodeLimit.of(mesh_options(self.film), self.order, self.comm, len(self.stack))
         return limit.adaptive_nodes(self.film.accuracy)
 
-    def energy(self, space: Space, grid_accuracy: float | None = None) -> FilmEnergy:
-        """`grid_accuracy` is what the full stray field's grid may add to the error."""
-        caches: Any = cache_of(self.film).get("assembled", None, WeakKeyDictionary)
+    def energy(self, level: Level) -> FilmEnergy:
+        space, grid_accuracy = level.space, level.grid_accuracy
+        if level.stretch != (1.0, 1.0):
+            assert isinstance(space, Subdivision)
+            coarse = space.coarse.stretched(level.stretch)
+            space = Subdivision(coarse, space.divisions, space.order, self.comm)
         if grid_accuracy is None and self.description.has_full_stray_field:
             grid_accuracy = self.film.accuracy or self._mesh_error()
-        assembler = Assembler(space, caches.setdefault(space, Cache()))
-        return assembler.energy(self.description, grid_accuracy or 0.0)
+        return assemble(self.description, space, self.cache_on(space), grid_accuracy or 0.0)
+
+    def cache_on(self, space: Space) -> Cache:
+        """For what is assembled on one mesh. It goes when that mesh does."""
+        caches: Any = cache_of(self.film).get("assembled", None, WeakKeyDictionary)
+        return cast(Cache, caches.setdefault(space, Cache()))
 
     def magnetisation(self, space: Space, u: Floats) -> Magnetisation:
-        return Magnetisation(space, u, self.film.thickness)
+        grains = self.description.grains
+        return Magnetisation(space, u, self.stack, grains.borders if grains else lambda: None)
 
     def _mesh_error(self) -> float:
         cells = self.description.wall_width / self.hierarchy.size
@@ -101,10 +140,10 @@ class Discretisation:
         film = self.film
         if not callable(film.field):
             return float(np.linalg.norm(film.field or 0.0)) / self.scales.field
-        steps = np.linspace(self.bounds[0], self.bounds[1], 32)
-        probes = np.stack(np.meshgrid(*steps.T), axis=-1).reshape(-1, 2)
+        heights = {self.stack.height_of(sheet) for sheet in (0, len(self.stack) // 2, -1)}
+        probes = probes_in(self.bounds)
         with parallel.failing_together(self.comm), np.errstate(all="ignore"), under_key("field.B"):
-            sizes = row_norm(vectors_at(film.field, probes, must_be_finite=False))
+            sizes = np.max([row_norm(vectors_at(film.field, probes, z)) for z in heights], axis=0)
         if isinstance(film.geometry, Shape):
             sizes = sizes[film.geometry.contains(probes)]
         strength = float(np.max(sizes[np.isfinite(sizes)], initial=0.0))
@@ -118,11 +157,11 @@ class _Field:
         self._field = field
         self._unit = unit
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats, z: float) -> Floats:
         if not callable(self._field):
             return np.tile(self._field, (len(x), 1)) / self._unit
         with under_key("field.B"):
-            return vectors_at(self._field, x) / self._unit
+            return finite(vectors_at(self._field, x, z)) / self._unit
 
 
 def _where(on: Shape | str | None, group: Hashable) -> Hashable:

@@ -1,5 +1,6 @@
 """A magnetisation on a mesh, and what can be done with it. Every method is collective."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -10,11 +11,10 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 
 from . import parallel
-from .arrays import Floats, normalised
+from .arrays import OPEN, Floats, normalised, wrapped
 from .errors import InputError, under_key
-from .io import export, saved_state
+from .io import export
 from .magnetisation import Magnetisation
-from .mesh.patch import Patch
 from .model import units
 from .model.spec import positive
 
@@ -28,22 +28,37 @@ class State:
     _m: fem.Function
 
     def __init__(self, magnetisation: Magnetisation) -> None:
-        vars(self).update(_held=magnetisation, _m=magnetisation.space.function(magnetisation.u))
+        lowest = magnetisation.space.function(magnetisation.layer(0))
+        vars(self).update(_held=magnetisation, _m=lowest)
 
     @property
     def m(self) -> fem.Function:
-        """Unit vectors at the nodes of a mesh in metres, or in pure numbers for a `Model`."""
+        """Unit vectors at the nodes of a mesh in metres, or in pure numbers for a `Model`.
+
+        Of a stack, they are those of the lowest layer at its mid-height.
+        """
         return self._m
 
-    def sample(self, points: ArrayLike) -> Floats:
+    @property
+    def sheets(self) -> tuple[fem.Function, ...]:
+        """Like `m`, for each slice of each layer, from the bottom up."""
+        held = self._held
+        return tuple(map(held.space.function, held.stack.split(held.u).transpose(1, 0, 2)))
+
+    def sample(self, points: ArrayLike, layer: int = 0) -> Floats:
         """Unit vectors at rows (x, y), the same on all ranks; NaN outside the film."""
-        x = np.array(points, dtype=float, ndmin=2)
+        x, held = np.array(points, dtype=float, ndmin=2), self._held
         if x.ndim != 2 or x.shape[1] != 2 or not np.isfinite(x).all():
             raise InputError("expected rows of two finite coordinates.", "points")
-        space, found = self._held.space, np.zeros((len(x), 3))
-        m = space.ghosted(self._held.u)
+        if layer not in range(count := len(held.stack.layers)):
+            raise InputError(f"there is no layer {layer!r} among {count}, counted from 0.", "layer")
+        space, found = held.space, np.zeros((len(x), 3))
+        # Into the whole cell, of which this rank's patch is only a part.
+        middle = space.bounds.mean(axis=0)
+        x = middle + wrapped(x - middle, space.period) if any(space.period) else x
+        patch = replace(space.cut_open(held.layer(layer)), period=OPEN)
         if len(space.cells):
-            values, is_inside = Patch(space.x, space.cells, m).sample(x)
+            values, is_inside = patch.sample(x)
             found[is_inside] = values[is_inside]
         with np.errstate(invalid="ignore"):
             return normalised(parallel.totals(space.comm, found))
@@ -76,5 +91,5 @@ def magnetisation_of(state: State) -> Magnetisation:
 
 
 def load(path: AnyPath, *, comm: MPI.Comm | None = None) -> State:
-    """Read a saved state, on any number of ranks."""
-    return State(Magnetisation(*saved_state.read_state(Path(path), comm or MPI.COMM_WORLD)))
+    """Read a saved state, or that of a folder of results, on any number of ranks."""
+    return State(Magnetisation.read(Path(path), MPI.COMM_WORLD if comm is None else comm))

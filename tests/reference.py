@@ -40,6 +40,8 @@ STANDARD_PROBLEM = {0.0: (-309.744085, 22.030391), 0.1: (-840.828003, 9.851228)}
 
 
 def cobalt(strength, dmi="bulk", **changes):
+    """By default in the paper's model, which has no twist."""
+    changes = {"twist": False} | changes
     return sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi=dmi, **changes)
 
 

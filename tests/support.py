@@ -31,6 +31,7 @@ A = "15 pJ/m"
 K = "0.8 MJ/m^3"
 D = "4 mJ/m^2"
 dmi = "bulk"
+twist = false
 
 [initial]
 state = "skyrmion"

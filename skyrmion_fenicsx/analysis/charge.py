@@ -36,27 +36,33 @@ class ChargeWatch:
     """Counts the charge that vanishes inside the film, which only a mesh allows.
 
     In the continuum the charge changes by what the rim sweeps out on the sphere, and no more.
+    A state may have an axis of sheets.
     """
 
     def __init__(self, space: Space, u: Floats) -> None:
         self._space = space
-        self._first = self._last = space.ghosted(u)
-        self._swept = 0.0
+        self._first = self._last = self._by_sheet(u)
+        self._swept = np.zeros(self._first.shape[1])
 
     def follow(self, u: Floats) -> None:
-        m = self._space.ghosted(u)
+        m = self._by_sheet(u)
         old, new = (field.take(self._space.rim.T, axis=0) for field in (self._last, m))
         # Each side of the rim sweeps two triangles.
         third = np.stack([new[1], old[1]])
-        self._swept += _solid_angle(np.broadcast_to(old[0], new.shape), new, third).sum()
+        self._swept += _solid_angle(np.broadcast_to(old[0], new.shape), new, third).sum(axis=(0, 1))
         self._last = m
 
     def jump(self) -> int:
+        """That of the sheet in which it is largest."""
         first, last = (
-            cell_charges(self._space, m, is_quadratic=False).sum()
-            for m in (self._first, self._last)
+            np.array([cell_charges(self._space, m, False).sum() for m in state.transpose(1, 0, 2)])
+            for state in (self._first, self._last)
         )
-        return round(parallel.total(self._space.comm, last - first - self._swept / (4 * math.pi)))
+        jumps = parallel.totals(self._space.comm, last - first - self._swept / (4 * math.pi))
+        return round(float(jumps[np.abs(jumps).argmax()]))
+
+    def _by_sheet(self, u: Floats) -> Floats:
+        return self._space.ghosted(u if u.ndim == 3 else u[:, None])
 
 
 def _solid_angles(m: Floats, triangles: Indices) -> Floats:

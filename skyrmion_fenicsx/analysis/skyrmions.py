@@ -1,12 +1,14 @@
 """Each skyrmion of a state: where it is, how large, and how its wall turns."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import parallel
-from ..arrays import Floats, Indices, Mask, wrapped
+from ..arrays import Floats, Indices, Mask, Period, row_norm, wrapped
 from ..mesh.reference import QUARTERS
 from .domains import Domains
 from .radius import positive_moments, quartered
@@ -53,6 +55,22 @@ def find_skyrmions(domains: Domains) -> tuple[Skyrmion, ...]:
     # Along a slanted line, so that the skyrmions of a lattice's column do not tie.
     order = np.argsort(centers @ [1, math.pi / 100])
     return tuple(map(Skyrmion, *(column[order].tolist() for column in columns)))
+
+
+def circles(skyrmions: Sequence[Skyrmion]) -> Floats:
+    """Rows of x, y and radius."""
+    return np.array([(one.x, one.y, one.radius) for one in skyrmions]).reshape(-1, 3)
+
+
+def nearest_of(centers: Floats, points: Floats, period: Period) -> tuple[Floats, Indices]:
+    """For each point, the distance to the nearest centre or periodic image, and which that is."""
+    if len(centers) == 1:
+        return row_norm(wrapped(points - centers, period)), np.zeros(len(points), dtype=int)
+    from scipy.spatial import KDTree
+
+    shifts = list(itertools.product(*({-length, 0.0, length} for length in period)))
+    distances, images = KDTree(np.concatenate([centers + shift for shift in shifts])).query(points)
+    return distances, images % len(centers)
 
 
 def _charges(domains: Domains) -> Indices:

@@ -10,26 +10,25 @@ from ..arrays import Floats
 from ..energy.film_energy import FilmEnergy
 from ..errors import InputError, SolverError
 from ..solvers.frames import TangentSpace
-from ..solvers.quadratic import Point
-from .stability import hessian_product
+from ..solvers.nodal_energy import Point
 
 
 def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float, Floats, Floats]]:
     """The lowest modes: each ω, in units of γμ₀Ms, with the real and imaginary parts of x."""
     from slepc4py import SLEPc
 
-    quadratic = energy.quadratic
-    tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
-    unknowns = quadratic.comm.allreduce(tangents.size)
+    nodal = energy.nodal
+    tangents = TangentSpace(nodal.matrix, nodal.pinned).move_to(point.u)
+    unknowns = nodal.comm.allreduce(tangents.size)
     if 2 * count + 8 > unknowns // 2:
         raise InputError(f"this mesh is too coarse for {count} modes.", "output.modes")
     gyroscopic = tangents.assemble(energy.gyroscopic(point.u))
     # The eigenvalues of (H + σG)⁻¹G are 1/(σ + iω), and the real σ keeps flat directions regular.
     shift = 1e-3 * energy.curvature
     operator = _ShiftInverted(energy, point, tangents, gyroscopic, shift)
-    matrix = PETSc.Mat().createPython(gyroscopic.getSizes(), operator, comm=quadratic.comm).setUp()
+    matrix = PETSc.Mat().createPython(gyroscopic.getSizes(), operator, comm=nodal.comm).setUp()
 
-    solver = SLEPc.EPS().create(quadratic.comm)
+    solver = SLEPc.EPS().create(nodal.comm)
     solver.setOptionsPrefix("spin_waves_")
     solver.setOperators(matrix)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
@@ -65,20 +64,18 @@ class _ShiftInverted:
         gyroscopic: Any,
         shift: float,
     ) -> None:
-        quadratic = energy.quadratic
+        nodal, hessian = energy.nodal, energy.nodal.hessian(point)
         self._gyroscopic = gyroscopic
         multipliers = -point.multiplier[tangents.free, None, None] * np.eye(2)
-        sparse = tangents.assemble(quadratic.matrix, multipliers).convert("aij")
+        sparse = tangents.assemble(hessian.matrix, multipliers).convert("aij")
         sparse.axpy(shift, gyroscopic.convert("aij", PETSc.Mat()))
         self._right = sparse.createVecLeft()
-        self._ksp = PETSc.KSP().create(quadratic.comm)
+        self._ksp = PETSc.KSP().create(nodal.comm)
         self._ksp.setType("preonly")
         self._ksp.setOperators(sparse)
-        if quadratic.correction is not None:
+        if nodal.correction is not None:
             moment = energy.gyroscopic(point.u)
-            whole = tangents.shell(
-                lambda v: hessian_product(energy, point, v) + shift * (moment @ v)
-            )
+            whole = tangents.shell(lambda v: hessian(v) + shift * (moment @ v))
             self._ksp.setType("gmres")
             self._ksp.setGMRESRestart(100)
             self._ksp.setTolerances(rtol=1e-10, max_it=1000)
@@ -86,6 +83,8 @@ class _ShiftInverted:
         self._ksp.pc.setType("lu")
         if PETSc.Sys.hasExternalPackage("mumps"):
             self._ksp.pc.setFactorSolverType("mumps")
+        self._ksp.setOptionsPrefix("spin_waves_")
+        self._ksp.setFromOptions()
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         self._gyroscopic.mult(x, self._right)

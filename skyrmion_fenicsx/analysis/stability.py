@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from .. import parallel
 from ..arrays import Floats
+from ..energy import integrals
 from ..energy.film_energy import FilmEnergy
 from ..errors import SolverError
-from ..random_directions import random_directions
 from ..solvers.frames import Sandwich, TangentSpace
-from ..solvers.quadratic import Point
+from ..solvers.nodal_energy import Operator, Point
 from .charge import largest_turn
 
 _RESIDUAL = 1e-3
@@ -27,11 +28,44 @@ class Stability:
     threshold: float
 
 
-def hessian_product(energy: FilmEnergy, point: Point, v: Floats) -> Floats:
-    """(A + C − diag λ)v, whose tangent part is the Hessian's."""
-    quadratic = energy.quadratic
-    product = quadratic.matrix @ v - point.multiplier[:, None] * v
-    return product if quadratic.correction is None else product + quadratic.correction(v)
+def curvature_at(energy: FilmEnergy, point: Point) -> Operator:
+    """The Hessian, made stiff along the shifts of a periodic pattern, which cost nothing."""
+    hessian, shifts = energy.nodal.hessian(point), _shifts(energy, point.u)
+    if not len(shifts):
+        return hessian
+
+    def product(v: Floats) -> Floats:
+        along = parallel.totals(energy.space.comm, np.tensordot(shifts, v))
+        return hessian(v) + 20 * energy.curvature * np.tensordot(along, shifts, 1)
+
+    return product
+
+
+def _shifts(energy: FilmEnergy, u: Floats) -> Floats:
+    """The mass matrix times an orthonormal basis of them, of which a helix has only one."""
+    stack, space, axes = energy.stack, energy.space, energy.description.flat_axes
+    pulls: Floats = np.zeros((len(axes), space.owned, len(stack), 3))
+    for sheet, layout in enumerate(energy.layouts if axes else ()):
+        m = space.function(stack.split(u)[:, sheet])
+        for row, axis in enumerate(axes):
+            direction = stack.shares[sheet] * np.eye(2)[None, axis] / layout.length
+            pull = layout.vector(integrals.derivative_along, direction=direction, u=m)
+            pulls[row, :, sheet] = pull.reshape(-1, 3)
+    pulls = pulls.reshape(len(axes), len(u), 3)
+    if not axes:
+        return pulls
+    lumped = pulls / energy.mass.petsc.getDiagonal().array[:, None]
+    sizes, mixtures = np.linalg.eigh(
+        parallel.totals(space.comm, np.einsum("anc,bnc->ab", pulls, lumped))
+    )
+    is_real = sizes > max(1e-3 * sizes.max(), 1e-4)
+    return np.tensordot(mixtures[:, is_real] / np.sqrt(sizes[is_real]), pulls, (0, 0))
+
+
+def largest_turn_in(energy: FilmEnergy, u: Floats) -> float:
+    """Between neighbouring nodes of any sheet, in degrees."""
+    sheets = energy.space.ghosted(energy.stack.split(u)).transpose(1, 0, 2)
+    return max(largest_turn(energy.space, m) for m in sheets)
 
 
 def assess(
@@ -41,10 +75,9 @@ def assess(
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
     """
-    space = energy.space
     # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
-    turn = min(math.radians(largest_turn(space, space.ghosted(point.u))), 1.0)
-    missed = 0.02 * turn**4 + 0.005 * turn**2 * (space.order == 1)
+    turn = min(math.radians(largest_turn_in(energy, point.u)), 1.0)
+    missed = 0.02 * turn**4 + 0.005 * turn**2 * (energy.space.order == 1)
     threshold = energy.curvature * (1e-5 + missed + 0.3 * error)
     eigenvalue, mode = softest_mode(energy, point, guess)
     # Near zero, a mixture of a falling and a rising mode could pass the first test.
@@ -73,17 +106,17 @@ def _lowest(
 ) -> tuple[float, Floats]:
     from slepc4py import SLEPc
 
-    quadratic = energy.quadratic
-    tangents = TangentSpace(quadratic.matrix, quadratic.pinned).move_to(point.u)
+    nodal = energy.nodal
+    tangents = TangentSpace(nodal.matrix, nodal.pinned).move_to(point.u)
     mass = None if energy.space.order == 1 else energy.mass
     # Scaled so that the mass is near the identity: then residuals mean the same on every mesh.
-    root = np.sqrt(quadratic.weights if mass is None else mass.petsc.getDiagonal().array)[:, None]
+    root = np.sqrt(nodal.weights if mass is None else mass.petsc.getDiagonal().array)[:, None]
     tangents.frames = tangents.frames / root[tangents.free, None]
-    hessian = tangents.shell(lambda v: hessian_product(energy, point, v))
-    dual = TangentSpace(quadratic.matrix, quadratic.pinned)
+    hessian = tangents.shell(curvature_at(energy, point))
+    dual = TangentSpace(nodal.matrix, nodal.pinned)
     dual.frames = tangents.frames * root[tangents.free, None] ** 2
 
-    solver = SLEPc.EPS().create(quadratic.comm)
+    solver = SLEPc.EPS().create(nodal.comm)
     solver.setOptionsPrefix("stability_")
     solver.setOperators(hessian, None if mass is None else tangents.shell(mass.__matmul__))
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP if mass is None else SLEPc.EPS.ProblemType.GHEP)
@@ -92,7 +125,7 @@ def _lowest(
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
     solver.setTolerances(residual, max_it=3000)
-    _precondition(solver.getST(), hessian, Sandwich(dual, quadratic.precondition))
+    _precondition(solver.getST(), hessian, Sandwich(dual, nodal.precondition))
     solver.setInitialSpace([dual.vector(start)])
     solver.setFromOptions()
     solver.solve()
@@ -115,10 +148,10 @@ def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
 
 def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None) -> Floats:
     """Smooth, with no symmetry to hide a mode, and largest where the state is softened most."""
-    space, quadratic = energy.space, energy.quadratic
-    noise = random_directions(space.x[: space.owned], space.bounds, seed=0)
-    softening = point.multiplier.clip(min=0) + 1e-2 * energy.curvature * np.abs(quadratic.weights)
-    smooth = quadratic.precondition(softening[:, None] * (noise + np.array([0.3, 0.2, 0.4])))
+    space, nodal = energy.space, energy.nodal
+    noise = energy.noise(seed=0)
+    softening = point.multiplier.clip(min=0) + 1e-2 * energy.curvature * np.abs(nodal.weights)
+    smooth = nodal.precondition(softening[:, None] * (noise + np.array([0.3, 0.2, 0.4])))
     if guess is None:
         return smooth
     sizes = [math.sqrt(space.comm.allreduce(np.vdot(v, v))) for v in (guess, smooth)]

@@ -11,11 +11,10 @@ from mpi4py import MPI
 
 from .. import parallel
 from ..errors import InputError, suggest, under_key
-from ..io import folder as results
 from ..io.atomic import write_text
 from ..io.case.reading import read_case
 from ..io.export import export
-from ..io.saved_state import Snapshot, read_snapshot
+from ..io.saved_state import Snapshot, read_snapshot, state_file
 from ..io.tables import to_json
 from ..model import units
 from ..model.film import is_si
@@ -117,7 +116,7 @@ def export_state(state: Path, file: Path, cell_size: str | None) -> None:
 
 
 def _snapshot(state: Path) -> tuple[Snapshot, Path]:
-    path = state / results.STATE if state.is_dir() else state
+    path = state_file(state)
     return read_snapshot(path), path
 
 

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Hashable
-from functools import cached_property
+from functools import partial
 
 import numpy as np
-import ufl
 from dolfinx import fem
 
 from .. import parallel
@@ -14,185 +13,187 @@ from ..cache import Cache
 from ..errors import InputError, under_key
 from ..mesh.components import label_components
 from ..mesh.space import Space
-from ..solvers.blocks import BlockMatrix
-from ..solvers.preconditioner import Preconditioner
-from ..solvers.quadratic import Operator, QuadraticEnergy
-from . import terms
-from .compilation import compile_bound
+from ..solvers.blocks import BlockMatrix, stacked
+from ..solvers.nodal_energy import NodalEnergy
+from . import local
 from .description import BOUNDARY, EnergyDescription
 from .film_energy import FilmEnergy
-from .forms import assemble_matrix, assemble_vector
-from .parts import Part, area_of, cells_by_region, node_weights
-from .surrogate import surrogate
+from .forms import assemble_matrix
+from .layout import Layout, owners
+from .nonlinear import NonlinearSum
+from .preconditioning import preconditioner
+from .terms import NONLINEAR_TERMS, covariant, full_stray_field, helical, interlayer, zeeman
+from .terms.user_forms import user_forms
 
 
-class Assembler:
-    def __init__(self, space: Space, cache: Cache) -> None:
-        self.get = cache.get
-        self.space = space
+def assemble(
+    description: EnergyDescription, space: Space, cache: Cache, grid_accuracy: float
+) -> FilmEnergy:
+    """`cache` is this mesh's. `grid_accuracy` is the error allowed to the stray field's grid."""
+    stack, length = description.stack, description.length
+    layouts = _layouts(description, space, cache)
+    node_areas = cache.get("areas", None, lambda: layouts[0].weights(length**2)) / length**2
+    area = parallel.total(space.comm, node_areas.sum())
+    weights = np.outer(node_areas, stack.shares).ravel()
+    pins = cache.get("pins", (description.pins, stack), partial(_pins, description, space))
+    is_pinned = np.any([np.zeros(len(weights), dtype=bool), *pins], axis=0)
+    if not space.comm.allreduce(np.count_nonzero(~is_pinned)):
+        raise InputError("every node is pinned, so there is nothing to solve.", "pins")
 
-    def energy(self, description: EnergyDescription, stray_accuracy: float) -> FilmEnergy:
-        """`stray_accuracy` is the relative error allowed to the full stray field's own grid."""
-        space, length = self.space, description.length
-        parts = self._parts(description)
-        pins = self.get("pins", description.pins, lambda: self._pins(description.pins))
-        pinned = np.flatnonzero(np.any([np.zeros(space.owned, dtype=bool), *pins], axis=0))
-        if space.comm.allreduce(len(pinned)) == space.nodes:
-            raise InputError("every node is pinned, so there is nothing to solve.", "pins")
-        extra_forms = self._extra_forms(description)
-        scalar_matrix, precondition = self._preconditioner(description, parts, pinned)
-        weights = self._weights / length**2
-        load = self._load(description, parts)
-        shift = np.zeros(space.owned) if load is None else row_norm(load)
-        shift += sum(part.cover() for part in parts if part.is_wide) / length**2
-        correction = None
-        if description.has_full_stray_field:
-            correction = self._stray_field(description, parts, stray_accuracy)
-            # Covers what the correction adds to slow in-plane modes, which A may hardly resist.
-            t, size = description.thickness / length, math.sqrt(self._area) / length
-            shift += min(1.0, 4 * t / size + (t / 4) ** 2) * np.abs(weights)
-        may_be_singular = any(abs(part.medium.kappa) < 1e-3 for part in parts)
-        quadratic = QuadraticEnergy(
-            matrix=self._surrogate(description, parts, extra_forms),
-            load=load,
-            correction=correction,
-            pinned=pinned,
-            shift=shift,
-            precondition=precondition,
-            weights=weights,
-            pieces=self._pieces if may_be_singular else None,
-        )
-        return FilmEnergy(space, description, parts, pins, extra_forms, scalar_matrix, quadratic)
+    extra_forms = user_forms(space, description.extra_terms, description.extra_scale)
+    couplings = interlayer.couplings(description, layouts)
+    terms = [term for term in NONLINEAR_TERMS if _is_present(description, term.strength)]
+    nonlinear = NonlinearSum(terms, layouts, stack) if terms else None
+    scalar_matrix, precondition = preconditioner(
+        description, layouts, couplings, is_pinned, area, cache
+    )
+    load = _load(description, layouts)
 
-    def _parts(self, description: EnergyDescription) -> list[Part]:
-        space, regions, length = self.space, description.regions, description.length
+    # The step's matrix gains what bounds the terms that it does not hold.
+    shift = np.zeros(len(weights)) if load is None else row_norm(load)
+    for sheet, (layout, share) in enumerate(zip(layouts, stack.shares, strict=True)):
+        stack.split(shift)[:, sheet] += share * layout.cover(helical.held(layout.media))
+        if terms:
+            bound = layout.weights(local.nonlinear_curvature(layout.media))
+            stack.split(shift)[:, sheet] += share * np.abs(bound)
+    correction = None
+    if description.has_full_stray_field:
+        correction = full_stray_field.correction(description, layouts, grid_accuracy, cache)
+        # Covers what the correction adds to slow in-plane modes, which A may hardly resist.
+        t = stack.thickness / length
+        shift += min(1.0, 4 * t / math.sqrt(area) + (t / 4) ** 2) * np.abs(weights)
+    pieces = None
+    if len(stack) > 1:  # a stack's kernel is not sought, but lifted
+        shift += 1e-2 / area * np.abs(weights)
+    elif _may_spare_constants(description):
+        pieces = cache.get("pieces", None, partial(_pieces, space))
 
-        def lay_out() -> list[tuple[Indices, float]]:
-            layout = cells_by_region(space, regions)
-            return [(cells, area_of(space, cells) if regions else self._area) for cells in layout]
+    nodal = NodalEnergy(
+        matrix=_matrix(description, layouts, couplings, extra_forms, cache),
+        load=load,
+        correction=correction,
+        nonlinear=nonlinear,
+        pinned=np.flatnonzero(is_pinned),
+        shift=shift,
+        precondition=precondition,
+        weights=weights,
+        pieces=pieces,
+    )
+    return FilmEnergy(
+        space,
+        description,
+        layouts,
+        couplings,
+        nonlinear,
+        pins,
+        extra_forms,
+        scalar_matrix,
+        area,
+        node_areas,
+        nodal,
+    )
 
-        parts = []
-        for medium, (cells, area) in zip(
-            description.media, self.get("layout", regions, lay_out), strict=True
-        ):
-            if area > 0:
-                part = Part(space, medium, cells, area / length**2)
-                parts += part.split_by_size(length, description.field_strength)
-        return parts
 
-    def _pins(self, pins: tuple[Hashable, ...]) -> list[Mask]:
-        space, masks = self.space, []
-        for index, pin in enumerate(pins):
-            with under_key(f"pins.{index}"):
-                masks.append(space.mark(space.rim) if pin is BOUNDARY else space.nodes_on(pin))
-                if not space.comm.allreduce(np.count_nonzero(masks[-1])):
-                    raise InputError("holds no node of the mesh. Check its center and size.")
-        return masks
-
-    def _surrogate(
-        self, description: EnergyDescription, parts: list[Part], extra_forms: list[fem.Form]
-    ) -> BlockMatrix:
-        # In two dimensions only κ and g feel the unit of length, so the mesh keeps its own.
-        values = [
-            {
-                "stiffness": medium.stiffness,
-                "wavenumber": medium.kappa / (medium.stiffness * description.length),
-                "dmi_vectors": medium.dmi_vectors,
-                "g": medium.g / description.length**2,
-                "held": medium.held / description.length**2,
-            }
-            for medium in (part.medium for part in parts)
-        ]
-
-        def build() -> BlockMatrix:
-            forms = [
-                part.bind(surrogate, **named) for part, named in zip(parts, values, strict=True)
-            ]
-            return assemble_matrix(forms + extra_forms)
-
-        numbers = b"".join(np.asarray(x).tobytes() for named in values for x in named.values())
-        # An added term may hold constants that have changed since.
-        key = object() if extra_forms else (description.regions, numbers, *(p.area for p in parts))
-        return self.get("surrogate", key, build)
-
-    def _extra_forms(self, description: EnergyDescription) -> list[fem.Form]:
-        forms = []
-        for term in description.extra_terms:
-            v, w = ufl.TrialFunction(self.space.vectors), ufl.TestFunction(self.space.vectors)
-            with parallel.failing_together(self.space.comm):
-                form = term(v, w)
-                if not isinstance(form, ufl.Form) or set(form.arguments()) != {v, w}:
-                    raise InputError("each must return a UFL form in both its arguments.", "terms")
-                if form.integrals_by_type("interior_facet"):
-                    raise InputError("integrals over inner edges are not supported.", "terms")
-            half = fem.Constant(self.space.mesh, description.extra_scale / 2)
-            # Only the symmetric part has an energy.
-            forms.append(compile_bound(half * (form + ufl.adjoint(form))))
-        return forms
-
-    def _preconditioner(
-        self, description: EnergyDescription, parts: list[Part], pinned: Indices
-    ) -> tuple[BlockMatrix, Operator]:
-        values = []
-        for part in parts:
-            width = description.length * part.medium.wall_width(description.field_strength)
-            # Rounded to a few steps an octave, so that neighbouring points of a sweep share it.
-            ratio = 2.0 ** (round(4 * math.log2(self._area / width**2 + 4)) / 4)
-            values.append((part.medium.stiffness, part.medium.stiffness * ratio / self._area))
-
-        def build() -> tuple[BlockMatrix, Operator]:
-            matrix = assemble_matrix(
-                [
-                    part.bind(terms.stiffness_and_mass, stiffness=stiffness, mass=mass)
-                    for part, (stiffness, mass) in zip(parts, values, strict=True)
-                ]
+def _layouts(description: EnergyDescription, space: Space, cache: Cache) -> list[Layout]:
+    stack, grains, known = description.stack, description.grains, {}
+    keys: list[Hashable] = []
+    for index, sheet in enumerate(stack.sheets):
+        layer = description.compositions[sheet.layer]
+        # A function may give other values each time.
+        key = object() if layer.has_functions else (layer, grains and grains.grains)
+        keys.append(key)
+        if key in known:
+            continue
+        media, rows = layer.media, None
+        if layer.regions or grains:
+            rows = cache.get(
+                f"owners {sheet.layer}", layer.places, partial(owners, space, layer.places)
             )
-            return matrix, Preconditioner(matrix, pinned, self.space.prolongations())
+        if rows is not None and not description.has_exact_media:
+            middles = np.mean(space.points[space.cell_points.T[:3]], axis=0)
+            with parallel.failing_together(space.comm):
+                media, rows = layer.at(middles, stack.height_of(index), rows, grains)
+        widths = local.wall_widths(media, description.field_strength)
+        known[key] = Layout(space, description.length, media, rows, widths, key)
+    return [known[key] for key in keys]
 
-        return self.get("preconditioner", (description.regions, description.pins, *values), build)
 
-    def _load(self, description: EnergyDescription, parts: list[Part]) -> Floats | None:
-        space = self.space
-        if description.field is None:
-            return None
-        with parallel.failing_together(space.comm):
-            values = description.field(space.x[: space.owned])
-        field, area = space.function(values), description.length**2
-        forms = [
-            p.bind(terms.zeeman, weight=p.medium.saturation / area, field=field) for p in parts
-        ]
-        return assemble_vector(space, forms).reshape(-1, 3)
+def _matrix(
+    description: EnergyDescription,
+    layouts: list[Layout],
+    couplings: list[interlayer.Coupling],
+    extra_forms: list[fem.Form],
+    cache: Cache,
+) -> BlockMatrix:
+    stack, length = description.stack, description.length
+    template = (covariant if description.is_covariant else helical).surrogate
 
-    def _stray_field(
-        self, description: EnergyDescription, parts: list[Part], accuracy: float
-    ) -> Operator:
-        from .stray_field import StrayFieldCorrection, spacing_for
-
-        space, thickness = self.space, description.thickness
-        saturation = np.zeros(len(space.cells))
-        strengths = [part.medium.saturation * part.medium.has_full_stray_field for part in parts]
-        for part, strength in zip(parts, strengths, strict=True):
-            saturation[part.cells] = strength
-        smallest = min(description.wall_width, float(np.ptp(space.bounds, axis=0).min()) / 8)
-        # Rounded down to a few steps an octave, so that a sweep can keep the operator.
-        octaves = math.log2(spacing_for(smallest, thickness, accuracy) / thickness)
-        spacing = thickness * 2 ** (math.floor(8 * octaves) / 8)
-        correction = self.get(
-            "stray field",
-            (description.regions, thickness, spacing, *strengths),
-            lambda: StrayFieldCorrection(space.vectors, saturation, thickness, spacing),
+    def of_sheet(layout: Layout) -> BlockMatrix:
+        # In two dimensions only κ and g feel the unit of length, so the mesh keeps its own.
+        media = layout.media
+        forms = layout.forms(
+            template,
+            stiffness=media["A"],
+            wavenumber=media["D"] / (media["A"] * length),
+            dmi=media["dmi"],
+            g=local.completed_square(media)[0] / length**2,
+            held=helical.held(media) / length**2,
         )
-        return lambda u: correction(u) / description.length**2
+        return assemble_matrix(forms + extra_forms)
 
-    @cached_property
-    def _weights(self) -> Floats:
-        return node_weights(self.space, np.arange(len(self.space.cells)))
+    def build() -> BlockMatrix:
+        own = {layout: of_sheet(layout) for layout in dict.fromkeys(layouts)}
+        terms = [(i, i, share, own[layouts[i]]) for i, share in enumerate(stack.shares)]
+        return stacked(
+            terms + [term for coupling in couplings for term in coupling.terms()], len(stack)
+        )
 
-    @cached_property
-    def _area(self) -> float:
-        return parallel.total(self.space.comm, self._weights.sum())
+    made_of = [(layout.key, layout.wide_count) for layout in layouts]
+    sheets = (stack, description.couplings) if len(stack) > 1 else None
+    # An added term may hold constants that have changed since.
+    return cache.get("matrix", object() if extra_forms else (template, sheets, *made_of), build)
 
-    @cached_property
-    def _pieces(self) -> Indices:
-        labels, _ = label_components(self.space, np.zeros(len(self.space.x), dtype=np.int8))
-        return labels[: self.space.owned]
+
+def _load(description: EnergyDescription, layouts: list[Layout]) -> Floats | None:
+    if description.field is None:
+        return None
+    space, stack, loads = layouts[0].space, description.stack, []
+    for sheet, (layout, share) in enumerate(zip(layouts, stack.shares, strict=True)):
+        with parallel.failing_together(space.comm):
+            field = description.field(space.x[: space.owned], stack.height_of(sheet))
+        loads.append(share * zeeman.load(layout, field))
+    return np.stack(loads, axis=1).reshape(-1, 3)
+
+
+def _pins(description: EnergyDescription, space: Space) -> list[Mask]:
+    masks = []
+    for index, (where, layers) in enumerate(description.pins):
+        with under_key(f"pins.{index}"):
+            nodes = space.mark(space.rim) if where is BOUNDARY else space.nodes_on(where)
+            if not space.comm.allreduce(np.count_nonzero(nodes)):
+                cure = (
+                    "This film has no rim." if where is BOUNDARY else "Check its center and size."
+                )
+                raise InputError(f"holds no node of the mesh. {cure}")
+        is_held = [layers is None or sheet.layer in layers for sheet in description.stack.sheets]
+        masks.append(np.outer(nodes, is_held).ravel())
+    return masks
+
+
+def _is_present(description: EnergyDescription, key: str) -> bool:
+    """Wherever it is not known to be zero throughout."""
+    spread = description.grains and getattr(description.grains.grains.spread, key, None)
+    regions = [region for layer in description.compositions for _, region in layer.regions]
+    is_function = any(callable(getattr(region, key)) for region in regions)
+    return bool(description.media[key].any() or spread or is_function)
+
+
+def _may_spare_constants(description: EnergyDescription) -> bool:
+    """Whether A may annihilate a constant: one that commutes with both DMI vectors."""
+    media = description.media
+    crossed = row_norm(np.cross(media["dmi"][:, 0], media["dmi"][:, 1]))
+    return bool((np.abs(media["D"]) * crossed < 1e-3).any())
+
+
+def _pieces(space: Space) -> Indices:
+    return label_components(space, np.zeros(len(space.x), dtype=np.int8))[0][: space.owned]

@@ -1,41 +1,62 @@
 """A film's energy on one mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from dolfinx import fem
 
 from ..arrays import Floats, Mask
 from ..mesh.space import Space
-from ..solvers.blocks import BlockMatrix
-from ..solvers.quadratic import QuadraticEnergy
-from . import terms
+from ..model.layers import Stack
+from ..model.media import Media
+from ..random_directions import random_directions
+from ..solvers.blocks import BlockMatrix, stacked
+from ..solvers.nodal_energy import NodalEnergy
+from . import integrals
 from .description import EnergyDescription
-from .forms import assemble_matrix
-from .parts import Part
+from .layout import Layout
+from .local import completed_square
+from .nonlinear import NonlinearSum
+from .terms.interlayer import Coupling
 
 
 @dataclass(frozen=True, eq=False)
 class FilmEnergy:
-    """The solvers' quadratic energy, with what it was made from."""
+    """The solvers' energy, with what it was made from."""
 
     space: Space
     description: EnergyDescription
-    parts: list[Part]
+    # For each sheet. Sheets that are made alike share one.
+    layouts: list[Layout]
+    couplings: list[Coupling]
+    nonlinear: NonlinearSum | None
     pins: list[Mask]
     extra_forms: list[fem.Form]
-    # The preconditioner's stiffness and mass.
+    # The preconditioner's stiffness and mass, on one sheet.
     scalar_matrix: BlockMatrix
-    quadratic: QuadraticEnergy
+    # Of the film and of each node, in units of ℓ².
+    area: float
+    node_areas: Floats
+    nodal: NodalEnergy
 
     @property
-    def area(self) -> float:
-        return sum(part.area for part in self.parts)
+    def stack(self) -> Stack:
+        return self.description.stack
 
-    @property
+    @cached_property
     def constant(self) -> float:
         """E − J_h on unit fields."""
-        return sum(part.medium.offset * part.area for part in self.parts) / 2
+        own = {
+            layout: layout.integral(completed_square(layout.media)[1], self.area)
+            for layout in dict.fromkeys(self.layouts)
+        }
+        coupling = sum(abs(c.scale) for c in self.couplings if c.is_between_layers)
+        return (
+            float(self.stack.shares @ [own[layout] for layout in self.layouts])
+            - coupling * self.area
+        )
 
     @property
     def curvature(self) -> float:
@@ -44,16 +65,43 @@ class FilmEnergy:
 
     @cached_property
     def mass(self) -> BlockMatrix:
-        values = {"stiffness": 0.0, "mass": self.description.length**-2}
-        return assemble_matrix(
-            [part.bind(terms.stiffness_and_mass, **values) for part in self.parts]
-        )
+        return self.weighted_mass(lambda media: np.ones(1))
+
+    def weighted_mass(self, weight: Callable[[Media], Floats]) -> BlockMatrix:
+        """The scalar matrix of ∫ weight v w, which is diagonal at first order."""
+        own = {
+            layout: layout.matrix(
+                integrals.stiffness_and_mass,
+                stiffness=0.0,
+                mass=weight(layout.media) / layout.length**2,
+            )
+            for layout in dict.fromkeys(self.layouts)
+        }
+        return self._over_sheets([own[layout] for layout in self.layouts])
 
     def gyroscopic(self, u: Floats) -> BlockMatrix:
-        function, area = self.space.function(u), self.description.length**2
-        return assemble_matrix(
+        return self._over_sheets(
             [
-                part.bind(terms.gyroscopic, weight=part.medium.saturation / area, u=function)
-                for part in self.parts
+                layout.matrix(
+                    integrals.gyroscopic,
+                    weight=layout.media["Ms"] / layout.length**2,
+                    u=self.space.function(self.stack.split(u)[:, sheet]),
+                )
+                for sheet, layout in enumerate(self.layouts)
             ]
+        )
+
+    def noise(self, seed: int) -> Floats:
+        """Random unit vectors, the same on any number of ranks."""
+        space, count = self.space, len(self.stack)
+        sheets = [
+            random_directions(space.x[: space.owned], space.bounds, seed + 1000 * i)
+            for i in range(count)
+        ]
+        return np.stack(sheets, axis=1).reshape(-1, 3)
+
+    def _over_sheets(self, matrices: list[BlockMatrix]) -> BlockMatrix:
+        shares = self.stack.shares
+        return stacked(
+            [(i, i, shares[i], matrix) for i, matrix in enumerate(matrices)], len(shares)
         )

@@ -1,9 +1,12 @@
 """UFL forms, compiled once for each element and then used on any mesh with any material."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import basix.ufl
 import dolfinx.fem.petsc
 import numpy as np
 import ufl
@@ -15,6 +18,7 @@ from ..solvers.blocks import BlockMatrix
 from .compilation import compile_template
 
 _CELLS = 1
+_CELL_SPACES: WeakKeyDictionary[Space, dict[tuple[int, ...], Any]] = WeakKeyDictionary()
 # The nodes of a six-node cell, each weighted by its share of the cell's quarters.
 _NODAL_RULE = {
     "quadrature_rule": "custom",
@@ -31,11 +35,16 @@ class Symbols:
     order: int
     # Second-order cells much wider than a wall.
     is_wide: bool
+    varies: bool
     names: dict[Any, str] = field(default_factory=dict)
 
     @property
     def dx(self) -> ufl.Measure:
         return ufl.dx(_CELLS, domain=self.domain, degree=2 * self.order)
+
+    @property
+    def dx_middle(self) -> ufl.Measure:
+        return ufl.dx(_CELLS, domain=self.domain, degree=1)
 
     @property
     def dx_local(self) -> ufl.Measure:
@@ -50,8 +59,12 @@ class Symbols:
         space = ufl.FunctionSpace(self.domain, lagrange(self.order, shape))
         return ufl.TrialFunction(space), ufl.TestFunction(space)
 
-    def constant(self, name: str, shape: tuple[int, ...] = ()) -> Any:
-        return self._named(ufl.Constant(self.domain, shape), name)
+    def parameter(self, name: str, shape: tuple[int, ...] = ()) -> Any:
+        """A material value: one for all cells, or where the media vary one for each."""
+        if not self.varies:
+            return self._named(ufl.Constant(self.domain, shape), name)
+        space = ufl.FunctionSpace(self.domain, _piecewise_constant(shape))
+        return self._named(ufl.Coefficient(space), name)
 
     def vector_field(self, name: str) -> Any:
         space = ufl.FunctionSpace(self.domain, lagrange(self.order, (3,)))
@@ -66,18 +79,27 @@ class Template:
     """Decorates a function that writes a form in terms of `Symbols`."""
 
     def __init__(self, write: Callable[[Symbols], ufl.Form]) -> None:
-        self._write = write
+        self.write = write
         self._compiled: dict[tuple[int, ...], tuple[Any, dict[Any, str]]] = {}
 
-    def bind(self, space: Space, cells: Indices, is_wide: bool = False, **values: Any) -> fem.Form:
-        """The form over some cells, with a value for each of its named symbols."""
-        compiled, names = self._compile(space, is_wide)
+    def bind(
+        self,
+        space: Space,
+        cells: Indices,
+        values: Mapping[str, Any],
+        rows: Indices | None = None,
+        is_wide: bool = False,
+    ) -> fem.Form:
+        """The form over some cells. With `rows`, each cell takes that row of each parameter."""
+        compiled, names = self._compile(space, is_wide, rows is not None)
         constants, coefficients = {}, {}
         for symbol, name in names.items():
             if isinstance(symbol, ufl.Constant):
                 constants[symbol] = fem.Constant(space.mesh, np.array(values[name], dtype=float))
-            else:
+            elif isinstance(values[name], fem.Function):
                 coefficients[symbol] = values[name]
+            else:
+                coefficients[symbol] = _on_cells(space, values[name], rows)
         spaces = [
             space.vectors if argument.ufl_shape else space.scalars
             for argument in compiled.ufl_form.arguments()
@@ -85,15 +107,29 @@ class Template:
         domains = {fem.IntegralType.cell: [(_CELLS, cells.astype(np.int32, copy=False))]}
         return fem.create_form(compiled, spaces, space.mesh, domains, coefficients, constants)
 
-    def _compile(self, space: Space, is_wide: bool) -> tuple[Any, dict[Any, str]]:
+    def _compile(self, space: Space, is_wide: bool, varies: bool) -> tuple[Any, dict[Any, str]]:
         geometry = space.mesh.geometry
-        key = (space.order, geometry.cmaps[0].degree, geometry.dim, is_wide)
+        key = (space.order, geometry.cmaps[0].degree, geometry.dim, is_wide, varies)
         # Compiling is collective, and after work on smaller communicators some ranks are ahead.
         if space.comm.allreduce(key not in self._compiled):
-            symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order, is_wide)
-            compiled = compile_template(space.comm, self._write(symbols))
-            self._compiled[key] = compiled, symbols.names
+            symbols = Symbols(ufl.Mesh(lagrange(key[1], (key[2],))), space.order, is_wide, varies)
+            self._compiled[key] = compile_template(space.comm, self.write(symbols)), symbols.names
         return self._compiled[key]
+
+
+@cache
+def _piecewise_constant(shape: tuple[int, ...]) -> Any:
+    return basix.ufl.element("DG", "triangle", 0, shape=shape or None)
+
+
+def _on_cells(space: Space, table: Floats, rows: Any) -> fem.Function:
+    known = _CELL_SPACES.setdefault(space, {})
+    shape = table.shape[1:]
+    if shape not in known:
+        known[shape] = fem.functionspace(space.mesh, _piecewise_constant(shape))
+    function = fem.Function(known[shape])
+    function.x.array.reshape(-1, *shape)[known[shape].dofmap.list[: len(rows), 0]] = table[rows]
+    return function
 
 
 def assemble_matrix(forms: list[fem.Form]) -> BlockMatrix:

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import row_norm
+from ..arrays import Indices, row_norm
 from ..errors import InputError
+from ..model.layers import Stack
 from . import ovf
 from .atomic import write_text
-from .saved_state import FORMAT, VTK_CELLS, Snapshot
+from .saved_state import VTK_CELLS, Snapshot, format_for
 
 _MOST_GRID_CELLS = 2**26
 
@@ -33,21 +34,39 @@ def _resampled(snapshot: Snapshot, cell_size: float | None) -> ovf.Grid:
     cell_size = cell_size or _default_cell_size(snapshot)
     # The mesh of a round film falls a little short of its diameter.
     counts = np.ceil(extent / cell_size - 1e-6)
-    if counts.prod() > _MOST_GRID_CELLS or counts.max() < 2:
+    height, sheets = _cells_along_z(snapshot.stack)
+    if counts.prod() * len(sheets) > _MOST_GRID_CELLS or counts.max() < 2:
         raise InputError(
-            f"{cell_size:g} gives {counts[0]:.0f} × {counts[1]:.0f} cells; the limits are 2 and "
+            f"{cell_size:g} gives {counts[0]:.0f} × {counts[1]:.0f} × {len(sheets)} cells; "
+            "the limits are 2 and "
             f'{_MOST_GRID_CELLS:,} in all. Write it like "1 nm".',
             "cell_size",
         )
-    corner = patch.bounds.mean(axis=0) - counts * cell_size / 2
-    x, y = (corner[i] + cell_size * (np.arange(counts[i]) + 0.5) for i in (0, 1))
+    # Along a periodic direction the cells fill the period exactly.
+    steps = np.where(np.array(patch.period) > 0, extent / counts, cell_size)
+    corner = patch.bounds.mean(axis=0) - counts * steps / 2
+    x, y = (corner[i] + steps[i] * (np.arange(counts[i]) + 0.5) for i in (0, 1))
     values, is_inside = patch.sample(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
-    values *= (is_inside / row_norm(values).clip(min=1e-300))[:, None]
+    values *= (is_inside[:, None] / row_norm(values).clip(min=1e-300))[..., None]
+    planes = np.where(sheets[:, None, None] >= 0, values.transpose(1, 0, 2)[sheets], 0.0)
     return ovf.Grid(
-        values.reshape(1, len(y), len(x), 3),
-        (cell_size, cell_size, snapshot.thickness or 1.0),
+        planes.reshape(-1, len(y), len(x), 3),
+        (steps[0], steps[1], height),
         (corner[0], corner[1], 0.0),
     )
+
+
+def _cells_along_z(stack: Stack) -> tuple[float, Indices]:
+    """The tallest cells that meet all faces, and the sheet of each; −1 in a spacer."""
+    faces = np.array([[sheet.bottom, sheet.bottom + sheet.thickness] for sheet in stack.sheets])
+    depths = np.diff(faces.ravel())
+    thinnest = depths[depths > 1e-6 * depths.max()].min()
+    heights = thinnest / np.arange(1, 26)
+    misfits = np.abs((faces.reshape(-1, 1) / heights + 0.5) % 1 - 0.5).max(axis=0) * heights
+    height = float(heights[np.argmax(misfits <= max(misfits.min(), 1e-6 * thinnest))])
+    middles = height * (np.arange(round(faces.max() / height)) + 0.5)
+    sheets = np.searchsorted(faces[:, 0], middles) - 1
+    return height, np.where(middles < faces[sheets, 1], sheets, -1)
 
 
 def _default_cell_size(snapshot: Snapshot) -> float:
@@ -63,20 +82,23 @@ def _default_cell_size(snapshot: Snapshot) -> float:
 
 
 def _write_vtu(snapshot: Snapshot, path: Path) -> None:
-    patch = snapshot.patch
-    count, width = patch.cells.shape
+    patch, stack = snapshot.patch, snapshot.stack
+    heights = [stack.height_of(sheet) for sheet in range(len(stack))]
+    points = np.c_[np.tile(patch.points, (len(stack), 1)), np.repeat(heights, len(patch.points))]
+    cells = np.concatenate(patch.cells + len(patch.points) * np.arange(len(stack))[:, None, None])
+    count, width = cells.shape
     cell_type, order = VTK_CELLS[width]
     lines = [
         '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
         'header_type="UInt64"><UnstructuredGrid>',
-        f"<FieldData>{_vtu_array('format', 'Int64', [FORMAT])}</FieldData>",
-        f'<Piece NumberOfPoints="{len(patch.points)}" NumberOfCells="{count}">',
+        f"<FieldData>{_vtu_array('format', 'Int64', [format_for(stack, patch.period)])}</FieldData>",
+        f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">',
         '<PointData Vectors="m">',
-        _vtu_array("m", "Float64", patch.values),
+        _vtu_array("m", "Float64", np.concatenate(patch.values.transpose(1, 0, 2))),
         "</PointData><Points>",
-        _vtu_array("Points", "Float64", np.c_[patch.points, np.zeros(len(patch.points))]),
+        _vtu_array("Points", "Float64", points),
         "</Points><Cells>",
-        _vtu_array("connectivity", "Int64", patch.cells[:, order].ravel()),
+        _vtu_array("connectivity", "Int64", cells[:, order].ravel()),
         _vtu_array("offsets", "Int64", width * np.arange(1, count + 1)),
         _vtu_array("types", "UInt8", np.full(count, cell_type)),
         "</Cells></Piece></UnstructuredGrid></VTKFile>\n",

@@ -2,25 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
-import dolfinx
 import h5py
 import numpy as np
-import ufl
 
 from .. import parallel
-from ..arrays import Floats, row_norm
+from ..arrays import OPEN, Floats, Period, row_norm
 from ..errors import InputError
 from ..mesh.patch import Patch
-from ..mesh.space import Space, lagrange
+from ..mesh.space import Space
+from ..model.layers import Sheet, Stack
 from .atomic import replacing
 
-FORMAT = 1
+FORMAT = 2
+BORDERS = "grain_borders"
 _NAME = "state.vtkhdf"
 _OWN = "skyrmion_fenicsx"
 # For three and six nodes: VTK's cell type, and which of DOLFINx's nodes stands where.
@@ -29,24 +27,25 @@ VTK_CELLS = {3: (5, [0, 1, 2]), 6: (22, [0, 1, 2, 5, 3, 4])}
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A state that one process holds. `thickness` is None for a dimensionless one."""
+    """A state that one process holds. The patch's values have the shape (points, sheets, 3)."""
 
     patch: Patch
-    thickness: float | None
+    stack: Stack
+    # Between grains, as (segments, 2, 2).
+    borders: Floats | None = None
+
+    def layer(self, index: int = 0) -> Patch:
+        """At its mid-height."""
+        return replace(self.patch, values=self.stack.at_mid_height(self.patch.values, index))
 
 
 def write_state(
-    path: Path,
-    space: Space,
-    u: Floats,
-    thickness: float | None,
-    extras: Mapping[str, np.ndarray] | None = None,
+    path: Path, space: Space, u: Floats, stack: Stack, extras: Mapping[str, np.ndarray]
 ) -> None:
     """Rank 0 writes the ranks' parts one by one, and never holds more than one."""
     comm = space.comm
-    cells = space.index_map.local_to_global(space.cells.ravel()).reshape(space.cells.shape)
-    own = (space.x[: space.owned], u, cells)
-    cell_count = comm.allreduce(len(cells))
+    own = space.numbered_piece(stack.split(u))
+    counts = comm.allreduce(len(own[0])), comm.allreduce(len(own[2]))
     channel = comm.Dup()
     try:
         if comm.rank > 0:
@@ -56,7 +55,7 @@ def write_state(
             if comm.rank == 0:
                 try:
                     with replacing(path) as scratch, scratch.open("w+b") as stream:
-                        _write(stream, parts, (space.nodes, cell_count), thickness, extras or {})
+                        _write(stream, parts, counts, stack, space.period, extras)
                 finally:
                     for _ in parts:  # after a failure, the other ranks still wait to be heard
                         pass
@@ -78,28 +77,23 @@ def state_file(path: Path) -> Path:
 def read_snapshot(path: Path) -> Snapshot:
     """From a file, or a folder of results."""
     with _opened(state_file(path)) as file:
-        return Snapshot(_read_patch(file), _thickness(file))
+        stack, own = _read_stack(file), file[_OWN]
+        borders = own[BORDERS][:] if BORDERS in own else None
+        return Snapshot(_read_patch(file, len(stack)), stack, borders)
+
+
+def read_extras(path: Path) -> dict[str, np.ndarray]:
+    with _opened(path) as file:
+        return {name: np.asarray(values) for name, values in file[_OWN].items()}
 
 
 def read_extra(path: Path, name: str) -> np.ndarray:
-    with _opened(path) as file:
-        return np.asarray(file[_OWN][name])
+    return read_extras(path)[name]
 
 
-def read_state(path: Path, comm: MPI.Comm) -> tuple[Space, Floats, float | None]:
-    """The mesh spread over `comm`, the values at its nodes, and the thickness."""
-    with parallel.failing_together(comm):
-        snapshot = read_snapshot(path)
-    patch = snapshot.patch
-    cells, points = (
-        np.array_split(rows, comm.size)[comm.rank] for rows in (patch.cells, patch.points)
-    )
-    mesh = dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(lagrange(patch.order, (2,))), points)
-    space = Space(mesh, patch.order)
-    rows = mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0]]
-    m = np.empty((len(space.x), 3))
-    m[space.cells] = patch.values[rows]
-    return space, m[: space.owned], snapshot.thickness
+def format_for(stack: Stack, period: Period) -> int:
+    """The lowest that holds such a state."""
+    return 2 if len(stack) > 1 or any(period) else 1
 
 
 def is_saved_state(path: Path) -> bool:
@@ -111,15 +105,20 @@ def _write(
     stream: Any,
     parts: Iterator[tuple[Floats, Floats, np.ndarray]],
     counts: tuple[int, int],
-    thickness: float | None,
+    stack: Stack,
+    period: Period,
     extras: Mapping[str, np.ndarray],
 ) -> None:
-    nodes, cell_count = counts
+    """Each sheet is a copy of the mesh, at its own height."""
+    nodes, cell_count = (len(stack) * count for count in counts)
     with h5py.File(stream, "w") as file:
-        file.attrs["format"] = FORMAT
+        file.attrs["format"] = format_for(stack, period)
         own = file.create_group(_OWN)
-        own.attrs["length_unit"] = "1" if thickness is None else "m"
-        own.attrs["thickness"] = np.nan if thickness is None else thickness
+        own.attrs["length_unit"] = "m" if stack.is_si else "1"
+        own.attrs["thickness"] = stack.thickness if stack.is_si else np.nan
+        if file.attrs["format"] > 1:
+            own.attrs["period"] = period
+            own["sheets"] = [astuple(sheet) for sheet in stack.sheets]
         for name, values in extras.items():
             own[name] = values
         grid = file.create_group("VTKHDF")
@@ -137,13 +136,15 @@ def _write(
             connectivity = grid.require_dataset("Connectivity", (cell_count * width,), "i8")
             offsets = grid.require_dataset("Offsets", (cell_count + 1,), "i8")
             types = grid.require_dataset("Types", (cell_count,), "u1")
-            end = cell + len(cells)
-            points[node : node + len(x)] = np.c_[x, np.zeros(len(x))]
-            m[node : node + len(x)] = u
-            connectivity[cell * width : end * width] = cells[:, order].ravel()
-            offsets[cell : end + 1] = width * np.arange(cell, end + 1)
-            types[cell:end] = np.full(len(cells), cell_type)
-            node, cell = node + len(x), end
+            for sheet in range(len(stack)):
+                first, low = sheet * counts[0], sheet * counts[1] + cell
+                rows, high = slice(first + node, first + node + len(x)), low + len(cells)
+                points[rows] = np.c_[x, np.full(len(x), stack.height_of(sheet))]
+                m[rows] = u[:, sheet]
+                connectivity[low * width : high * width] = first + cells[:, order].ravel()
+                offsets[low : high + 1] = width * np.arange(low, high + 1)
+                types[low:high] = np.full(len(cells), cell_type)
+            node, cell = node + len(x), cell + len(cells)
         grid["NumberOfPoints"], grid["NumberOfCells"] = [nodes], [cell_count]
         grid["NumberOfConnectivityIds"] = [len(grid["Connectivity"])]
 
@@ -168,7 +169,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is not a saved state, or is damaged: {error}") from None
 
 
-def _read_patch(file: h5py.File) -> Patch:
+def _read_patch(file: h5py.File, sheets: int) -> Patch:
     grid = file["VTKHDF"]
     width = int(grid["Offsets"][1])
     cells = grid["Connectivity"][:].reshape(-1, width)[:, np.argsort(VTK_CELLS[width][1])]
@@ -179,9 +180,16 @@ def _read_patch(file: h5py.File) -> Patch:
         raise OSError("its cells and points do not match.")
     if zeros := np.count_nonzero(row_norm(m) < 1e-9):
         raise OSError(f"m is zero, and so has no direction, at {zeros:,} of its {len(m):,} nodes.")
-    return Patch(points, cells, m)
+    period = file[_OWN].attrs.get("period", OPEN)
+    m = m.reshape(sheets, -1, 3).transpose(1, 0, 2)
+    return Patch(
+        points[: len(m)], np.split(cells, sheets)[0], m, (float(period[0]), float(period[1]))
+    )
 
 
-def _thickness(file: h5py.File) -> float | None:
-    attributes = file[_OWN].attrs
-    return float(attributes["thickness"]) if attributes["length_unit"] == "m" else None
+def _read_stack(file: h5py.File) -> Stack:
+    own = file[_OWN]
+    is_si = own.attrs["length_unit"] == "m"
+    if "sheets" not in own:
+        return Stack.single(float(own.attrs["thickness"]) if is_si else None)
+    return Stack(tuple(Sheet(int(layer), *z) for layer, *z in own["sheets"][:].tolist()), is_si)

@@ -1,51 +1,121 @@
 """Starting from a file."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Period, row_norm
 from ..errors import InputError
+from ..model.layers import Stack
 from . import ovf
 from .saved_state import Snapshot, is_saved_state, read_snapshot
 
+# From rows of positions to an array of the shape (positions, sheets, 3).
 Directions = Callable[[Floats], Floats]
-Warn = Callable[[str], None]
 
 
-def read_directions(
-    path: Path, segment: int | None, bounds: Floats, is_si: bool, warn: Warn
-) -> Directions:
-    """The map from positions on a film with these `bounds` to the file's directions."""
-    if path.is_file() and is_saved_state(path):
-        return snapshot_directions(read_snapshot(path), bounds, is_si, warn)
+@dataclass(frozen=True, eq=False)
+class Destination:
+    """The film that a file is to start."""
+
+    bounds: Floats
+    period: Period
+    stack: Stack
+    # For each layer: −1 if an odd number of negative couplings lie below it, and else 1.
+    signs: Floats
+    warn: Callable[[str], None]
+
+
+def read_start(path: Path, segment: int | None, film: Destination) -> Snapshot | Directions:
+    if is_saved_state(path):
+        if segment is not None:
+            raise InputError(f"{path} is a saved state. Only an OVF file has a segment.")
+        return read_snapshot(path)
     if path.suffix.lower() == ".vtu":
         raise InputError(
             f"{path}: a .vtu file is for viewing. Start from state.vtkhdf, or an OVF file."
         )
     grid = ovf.read_ovf(path, segment)
-    counts, extent = np.array(grid.values.shape[2:0:-1]), np.ptp(bounds, axis=0)
+    counts, extent = np.array(grid.values.shape[2:0:-1]), np.ptp(film.bounds, axis=0)
     if grid.cell_size is None:
-        warn(f"{path.name} gives no unit of length, so its grid is stretched over the film.")
+        film.warn(f"{path.name} gives no unit of length, so its grid is stretched over the film.")
         cell_size = extent / counts
     else:
         cell_size = np.array(grid.cell_size[:2])
-    center = bounds.mean(axis=0)
-    covered = center + np.outer([-0.5, 0.5], cell_size * counts)
-    _check_cover(covered, bounds, path.name, warn)
-    sheets = ovf.representative_sheets(grid.values)
-    if sheets != slice(0, len(grid.values)):
-        warn(_disagreeing(grid, sheets, path.name))
-    sampler = ovf.DirectionSampler(grid, (cell_size[0], cell_size[1]), sheets)
-    return lambda x: sampler(x - center)
+    center = film.bounds.mean(axis=0)
+    _check_cover(
+        center + np.outer([-0.5, 0.5], cell_size * counts), film.bounds, path.name, film.warn
+    )
+    if len(film.stack) > 1:
+        chosen, signs = _matching(_layers_of(grid, film.stack), film, path.name)
+    else:
+        chosen, signs = [ovf.representative_sheets(grid.values)], film.signs
+        if chosen != [slice(0, len(grid.values))]:
+            film.warn(_disagreeing(grid, chosen[0], path.name))
+    samplers = [ovf.DirectionSampler(grid, (cell_size[0], cell_size[1]), part) for part in chosen]
+    return lambda x: np.stack([sample(x - center) for sample in samplers], axis=1) * signs[:, None]
 
 
-def snapshot_directions(snapshot: Snapshot, bounds: Floats, is_si: bool, warn: Warn) -> Directions:
-    if (snapshot.thickness is not None) != is_si:
+def snapshot_directions(snapshot: Snapshot, film: Destination, stretch: Floats) -> Directions:
+    """The film, if stretched so much, would hold a whole number of the state's periods."""
+    patch = snapshot.patch
+    if snapshot.stack.is_si != film.stack.is_si:
         raise InputError("a state in metres and a dimensionless [model] cannot start each other.")
-    _check_cover(snapshot.patch.bounds, bounds, "the saved state", warn)
-    return snapshot.patch.directions
+    repeats = np.array(patch.period) > 0
+    _check_cover(
+        np.where(repeats, film.bounds, patch.bounds), film.bounds, "the saved state", film.warn
+    )
+    layers = [slice(sheets.start, sheets.stop) for sheets in snapshot.stack.layers]
+    chosen, signs = _matching(layers, film, "the saved state")
+    middle = film.bounds.mean(axis=0)
+
+    def directions(x: Floats) -> Floats:
+        known = patch.directions(x + (x - middle) * (stretch - 1))
+        means = np.stack([known[:, part].mean(axis=1) for part in chosen], axis=1)
+        means[row_norm(means) < 1e-9] = [1.0, 0.0, 0.0]
+        return means * signs[:, None]
+
+    return directions
+
+
+def _matching(layers: list[slice], film: Destination, name: str) -> tuple[list[slice], Floats]:
+    """For each of the film's sheets, those of a file that it takes the mean of; and a sign."""
+    count, signs = len(film.stack.layers), np.ones(len(film.stack.layers))
+    if len(layers) == 1:
+        layers, signs = layers * count, film.signs
+    elif count == 1:
+        film.warn(f"{name} has {len(layers)} layers and the film one, so the lowest is the start.")
+    elif len(layers) != count:
+        raise InputError(
+            f"{name} has {len(layers)} magnetic layers, and the film {count}. "
+            "A file must have as many as the film, or one."
+        )
+    chosen = []
+    for layer, sheets in zip(layers, film.stack.layers, strict=False):
+        cuts = np.linspace(layer.start, layer.stop, len(sheets) + 1)
+        chosen += [slice(int(a + 1e-9), int(b - 1e-9) + 1) for a, b in pairwise(cuts)]
+    return chosen, signs[[sheet.layer for sheet in film.stack.sheets]]
+
+
+def _layers_of(grid: ovf.Grid, stack: Stack) -> list[slice]:
+    """Layers that touch and agree show only by their heights, or by their count."""
+    layers, filled = (
+        ovf.magnetic_layers(grid.values),
+        np.flatnonzero(grid.values.any(axis=(1, 2, 3))),
+    )
+    if len(layers) == len(stack.layers):
+        return layers
+    if len(filled) == len(stack.layers):
+        return [slice(sheet, sheet + 1) for sheet in filled.tolist()]
+    ends = [(stack.sheets[sheets[0]], stack.sheets[sheets[-1]]) for sheets in stack.layers]
+    faces = np.array([[low.bottom, high.bottom + high.thickness] for low, high in ends])
+    cuts = filled[0] + np.rint(faces / (grid.cell_size or [np.inf])[-1]).astype(int)
+    by_height = [slice(low, high) for low, high in cuts.tolist() if high > low]
+    fits = np.array_equal(np.r_[*by_height, filled[:0]], filled) and len(by_height) == len(faces)
+    return by_height if fits else layers
 
 
 def _disagreeing(grid: ovf.Grid, sheets: slice, name: str) -> str:
@@ -58,7 +128,7 @@ def _disagreeing(grid: ovf.Grid, sheets: slice, name: str) -> str:
     )
 
 
-def _check_cover(covered: Floats, bounds: Floats, name: str, warn: Warn) -> None:
+def _check_cover(covered: Floats, bounds: Floats, name: str, warn: Callable[[str], None]) -> None:
     extent, theirs = np.ptp(bounds, axis=0), np.ptp(covered, axis=0)
     sizes = (
         f"spans {theirs[0]:.3g} × {theirs[1]:.3g} and the film {extent[0]:.3g} × {extent[1]:.3g}"

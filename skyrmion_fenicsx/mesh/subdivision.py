@@ -57,6 +57,12 @@ class Subdivision(Space):
         if isinstance(part, Shape) and part not in self.coarse.groups:
             return super().nodes_on(part)
         group = self._group(part)
+        if not (len(group.edges) or len(group.points) or len(group.cells)):
+            raise InputError(
+                "is not attached to the film. Join it with BooleanFragments, or embed it with "
+                "In Surface.",
+                "group",
+            )
         # gmsh numbers the groups of each dimension apart, so a number can name several.
         if len(group.edges):
             return self.mark(self._along(self.coarse.find_edges(group.edges))[0])

@@ -2,20 +2,28 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
+from pydantic import StrictBool
+
+from ..arrays import OPEN, Period
 from ..cache import Cache
 from ..errors import InputError, suggest, under_key
 from . import plausibility, units
-from .materials import Material, Model
-from .medium import Medium
+from .combinations import check_combination
+from .composition import Composition
+from .grains import Grains
+from .layers import Layer, Stack
+from .materials import Material, Model, changed
+from .media import Media, Scales
 from .mesh_options import MeshOptions
 from .pins import Pin
-from .regions import Region, changes_in
+from .regions import Region
 from .shapes import MeshFile, Shape
-from .spec import components, is_sequence, positive, quantities
+from .spec import Count, Spec, components, is_sequence, positive, quantities
 
 if TYPE_CHECKING:
     from dolfinx.mesh import Mesh
@@ -23,6 +31,11 @@ if TYPE_CHECKING:
 _DEFAULT_THICKNESS = units.to_si(1e-9, units.LENGTH)
 # The keys of [mesh], and the arguments that they are.
 MESH_KEYS = {key: "mesh_size" if key == "size" else key for key in MeshOptions.model_fields}
+
+
+class _GeometryKeys(Spec):
+    slices: Count
+    relax_size: StrictBool
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -46,6 +59,11 @@ class Film:
     order: int | None
     accuracy: float | None
     max_nodes: int | None
+    scheme: str | None
+    grains: Grains | None
+    layers: tuple[Layer, ...]
+    slices: int
+    relax_size: bool
     comm: MPI.Comm
 
     def __init__(
@@ -62,18 +80,36 @@ class Film:
         order: int | None = None,
         accuracy: float | None = None,
         max_nodes: int | None = None,
+        scheme: str | None = None,
+        grains: Grains | None = None,
+        layers: Sequence[Layer] = (),
+        slices: int = 1,
+        relax_size: bool = False,
         comm: MPI.Comm | None = None,
     ) -> None:
         _expect(material, (Material, Model), "material")
         with under_key("mesh"):
-            mesh = MeshOptions(size=mesh_size, order=order, accuracy=accuracy, max_nodes=max_nodes)  # type: ignore[arg-type]
+            sizes = {
+                "size": mesh_size,
+                "accuracy": accuracy,
+                "max_nodes": max_nodes,
+            }
+            mesh = MeshOptions().replace(**sizes, order=order, scheme=scheme)
+        with under_key("geometry"):
+            keys = _GeometryKeys(slices=slices, relax_size=relax_size)
+        if grains is not None:
+            _expect(grains, (Grains,), "grains")
+        layers = _all_of(layers, Layer, "layers")
         if not isinstance(geometry, Shape | MeshFile):
             comm = _communicator_of(geometry, mesh, comm)
         vars(self).update(
             {MESH_KEYS[key]: value for key, value in mesh},
             geometry=geometry,
             material=material,
-            thickness=_read_thickness(thickness, material),
+            thickness=_read_thickness(thickness, material, layers),
+            grains=grains,
+            layers=layers,
+            **dict(keys),
             field=_read_field(field),
             regions=_all_of(regions, Region, "regions"),
             pins=_all_of(pins, Pin, "pins"),
@@ -82,7 +118,10 @@ class Film:
             _cache=Cache(),
         )
         check_quantities(self, quantities_in(self))
-        media_of(self)
+        check_combination(self)
+        stack_of(self)
+        for composition in compositions_of(self):
+            composition.materials  # noqa: B018 - checks each region
 
     @property
     def mesh(self) -> "Mesh":
@@ -93,15 +132,17 @@ class Film:
 
     @property
     def kappa(self) -> float:
-        return self.material.medium().kappa
+        return float(self._media["D"][0])
 
     @property
     def gamma(self) -> float:
-        return self.material.medium().gamma
+        from ..energy.local import out_of_plane_cost
+
+        return float(out_of_plane_cost(self._media)[0]) - self.kappa**2
 
     @property
     def exchange_length(self) -> float:
-        return self.material.scales(1.0).length
+        return Scales.of(self.material).length
 
     def replace(self, **changes: Any) -> "Film":
         """A checked copy with some arguments changed. It reuses the meshes that still hold."""
@@ -115,6 +156,10 @@ class Film:
             vars(film)["_cache"] = cache_of(self).fork()
         return film
 
+    @property
+    def _media(self) -> Media:
+        return Media.of([self.material], Scales.of(self.material))
+
     def _arguments(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return values | ({"thickness": None} if self.thickness is _DEFAULT_THICKNESS else {})
@@ -123,8 +168,9 @@ class Film:
         return hash((self.geometry, self.material))
 
     def __repr__(self) -> str:
-        given = self._arguments().items()
-        shown = (f"{k}={v!r}" for k, v in given if v is not None and v != () and k != "comm")
+        defaults = signature(Film).parameters
+        given = [(k, v) for k, v in self._arguments().items() if v != defaults[k].default]
+        shown = (f"{name}={value!r}" for name, value in given if name != "comm")
         return f"Film({', '.join(shown)})"
 
 
@@ -142,21 +188,43 @@ def mesh_options(film: Film) -> MeshOptions:
     return MeshOptions(**{key: getattr(film, name) for key, name in MESH_KEYS.items()})
 
 
-def media_of(film: Film) -> list[Medium]:
-    """The film's own medium, then that of each region."""
-    media, known = [film.material.medium()], type(film.material).model_fields
-    for index, region in enumerate(film.regions):
-        with under_key(f"regions.{index}"):
-            for key in changes_in(region).keys() - known.keys():
-                raise InputError(f"is not a key of this film. {suggest('', known)}", key)
-            media.append(film.material.medium(**changes_in(region)))
-    return media
+def stack_of(film: Film) -> Stack:
+    if not is_si(film):
+        return Stack.single(None)
+    return Stack.of(film.layers or [Layer(thickness=film.thickness or 0.0)], film.slices)
+
+
+def compositions_of(film: Film) -> list[Composition]:
+    """One for each layer. Layers that are made alike get equal ones."""
+    scales = Scales.of(film.material)
+    found: list[Composition] = []
+    materials: list[Any] = [] if film.layers else [film.material]
+    for index, layer in enumerate(film.layers):
+        with under_key(f"layers.{index}"):
+            materials += [changed(film.material, layer)] * layer.repeat  # type: ignore[type-var]
+    for index, material in enumerate(materials):
+        regions = [(i, r) for i, r in enumerate(film.regions) if index in (r.layers or [index])]
+        composition = Composition(material, tuple(regions), scales, film.slices > 1)
+        found.append(found[found.index(composition)] if composition in found else composition)
+        for made_of in found[-1].materials if film.slices > 1 else ():
+            if made_of.twist is False and made_of.dmi == "bulk":
+                raise InputError(
+                    "slices let m twist through the thickness, so they cannot go with "
+                    "twist = false. Leave out one of the two.",
+                    "geometry.slices",
+                )
+    return found
+
+
+def period_of(film: Film) -> Period:
+    return getattr(film.geometry, "period", OPEN)
 
 
 def quantities_in(film: Film) -> Iterator[tuple[str, units.Quantity]]:
     """Each with its key in the case."""
-    for name in ("geometry", "material", "regions", "pins"):
+    for name in ("geometry", "material", "regions", "pins", "layers"):
         yield from quantities(getattr(film, name), name)
+    yield from quantities(film.grains, "grains")
     yield from quantities(film.thickness, "geometry.thickness")
     yield from quantities(film.mesh_size, "mesh.size")
     yield from (("field.B", value) for _, value in quantities(film.field, ""))
@@ -188,9 +256,13 @@ def _communicator_of(mesh: Any, options: MeshOptions, comm: MPI.Comm | None) -> 
     return mesh.comm
 
 
-def _read_thickness(thickness: object, material: Material | Model) -> float | None:
+def _read_thickness(
+    thickness: object, material: Material | Model, layers: Sequence[Layer]
+) -> float | None:
     with under_key("geometry.thickness"):
-        if isinstance(material, Material):
+        if layers and thickness is not None:
+            raise InputError("give it or [[layers]], not both: each layer has its own thickness.")
+        if isinstance(material, Material) and not layers:
             return _DEFAULT_THICKNESS if thickness is None else positive(thickness, units.LENGTH)
         if thickness is not None:
             raise InputError("a [model] case has no thickness.")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 from ..errors import InputError
-from .regions import Group
+from .regions import Group, Layers
 from .shapes import Shape
 from .spec import Direction, Spec, read_direction
 
@@ -40,6 +40,7 @@ class Pin(Spec):
         Literal["initial"] | Direction, _word_or("initial", read_direction, "a vector")
     ] = "initial"
     group: Group = None
+    layers: Layers = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

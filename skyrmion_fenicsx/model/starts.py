@@ -1,5 +1,6 @@
 """States to start from. A `center` is by default the middle of the film."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +10,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..arrays import Floats, normalised, row_norm
+from ..arrays import Floats, Period, normalised, row_norm, wrapped
 from ..errors import InputError
 from ..random_directions import random_directions
 from . import units
-from .medium import Medium
+from .media import Media
 from .spec import (
     Count,
     Direction,
@@ -36,11 +37,16 @@ class Setting:
     bounds: Floats
     exchange_length: float
     wall_width: float
-    medium_at: Callable[[Floats], Medium]
+    period: Period
+    # With one row.
+    medium_at: Callable[[Floats], Media]
 
     @property
     def half_width(self) -> float:
         return float(np.ptp(self.bounds, axis=0).min()) / 2
+
+    def offsets(self, x: Floats, center: Floats) -> Floats:
+        return wrapped(x - center, self.period)
 
 
 class Start(Spec):
@@ -86,15 +92,17 @@ class Skyrmion(Round):
     def _directions(self, setting: Setting) -> Directions:
         centers = [_inside(center, setting) for center in self.centers or [self.center]]
         media = [setting.medium_at(center) for center in centers]
+        shifts = list(itertools.product(*({-length, 0.0, length} for length in setting.period)))
 
         def directions(x: Floats) -> Floats:
             # Stereographic images add up to a field whose charges add up.
             image = np.zeros((len(x), 2))
             for center, medium in zip(centers, media, strict=True):
-                distance, outward = _polar(x, center)
-                height = _wall(distance, self.radius, setting.wall_width)
-                image += height[:, None] * medium.wall_direction(outward)
-            height, heading = _polar(image, np.zeros(2))
+                for shift in shifts:
+                    distance, outward = _polar(setting.offsets(x, center) + shift)
+                    height = _wall(distance, self.radius, setting.wall_width)
+                    image += height[:, None] * medium.wall_direction(outward)
+            height, heading = _polar(image)
             return _tilted(2 * np.arctan(height), heading) * (1 if self.core == "down" else -1)
 
         return directions
@@ -110,7 +118,7 @@ class Target(Round):
         radii, width = (self.radius, 2 * self.radius), min(setting.wall_width, self.radius / 4)
 
         def directions(x: Floats) -> Floats:
-            distance, outward = _polar(x, center)
+            distance, outward = _polar(setting.offsets(x, center))
             theta = np.sum([2 * np.arctan(_wall(distance, r, width)) for r in radii], axis=0)
             return _tilted(theta, medium.wall_direction(outward))
 
@@ -129,8 +137,9 @@ class Bubble(Round):
         center = _inside(self.center, setting)
 
         def directions(x: Floats) -> Floats:
-            core = np.c_[self.tilt * (x - center) / setting.exchange_length, -np.ones(len(x))]
-            is_core = row_norm(x - center) < (self.radius or 0.0)
+            offsets = setting.offsets(x, center)
+            core = np.c_[self.tilt * offsets / setting.exchange_length, -np.ones(len(x))]
+            is_core = row_norm(offsets) < (self.radius or 0.0)
             return np.where(is_core[:, None], normalised(core), [0.0, 0.0, 1.0])
 
         return directions
@@ -154,9 +163,11 @@ class Helix(Start):
 
     def _defaults(self, setting: Setting) -> dict[str, Any]:
         medium = setting.medium_at(setting.bounds.mean(axis=0))
-        if medium.kappa != 0:
-            turn = 2 * math.pi * setting.exchange_length * medium.stiffness
-            return {"period": turn / abs(medium.kappa)}
+        along = np.array([math.cos(self.angle), math.sin(self.angle)])
+        if wavenumber := float(
+            row_norm(along @ medium["dmi"][0]) * abs(medium["D"][0]) / medium["A"][0]
+        ):
+            return {"period": 2 * math.pi * setting.exchange_length / wavenumber}
         if self.period is None:
             raise InputError("is required when D is 0.", "period")
         return {}
@@ -164,8 +175,15 @@ class Helix(Start):
     def _directions(self, setting: Setting) -> Directions:
         center = setting.bounds.mean(axis=0)
         along = np.array([math.cos(self.angle), math.sin(self.angle)])
-        heading = setting.medium_at(center).wall_direction(along)
-        return lambda x: _tilted(-2 * math.pi * ((x - center) @ along) / self.period, heading)
+        wave, period = along / self.period, np.array(setting.period)
+        # A periodic cell holds a whole number of turns, and at least one.
+        turns = np.rint(wave * period)
+        if not (turns.any() or (np.abs(along[period == 0]) > 1e-9).any()):
+            fastest = np.abs(wave * period).argmax()
+            turns[fastest] = np.sign(wave[fastest])
+        wave = np.divide(turns, period, out=wave, where=period > 0)
+        heading = setting.medium_at(center).wall_direction(normalised(wave))
+        return lambda x: _tilted(-2 * math.pi * ((x - center) @ wave), heading)
 
 
 def _sense(value: object) -> object:
@@ -184,11 +202,13 @@ class Vortex(Start):
         return {"center": _middle(setting)}
 
     def _directions(self, setting: Setting) -> Directions:
+        if any(setting.period):
+            raise InputError("one vortex does not fit a periodic film.", "state")
         center = _inside(self.center, setting)
         width = min(setting.wall_width, setting.half_width / 4)
 
         def directions(x: Floats) -> Floats:
-            distance, outward = _polar(x, center)
+            distance, outward = _polar(setting.offsets(x, center))
             theta = np.arctan(np.sinh(np.minimum(distance / width, 50)))
             around = self.circulation * outward[:, ::-1] * [-1, 1]
             return _tilted(theta if self.core == "up" else math.pi - theta, around)
@@ -234,14 +254,17 @@ def _middle(setting: Setting) -> tuple[float, ...]:
 
 def _inside(center: Any, setting: Setting) -> Floats:
     point = np.array(center, dtype=float)
-    if (np.abs(point - setting.bounds.mean(axis=0)) > np.ptp(setting.bounds, axis=0) / 2).any():
+    middle = setting.bounds.mean(axis=0)
+    if (
+        np.abs(setting.offsets(point, middle)) > np.ptp(setting.bounds, axis=0) * (0.5 + 1e-9)
+    ).any():
         raise InputError(f"({point[0]:g}, {point[1]:g}) lies outside the film.", "center")
-    return point
+    return middle + setting.offsets(point, middle) if any(setting.period) else point
 
 
-def _polar(x: Floats, center: Floats) -> tuple[Floats, Floats]:
-    """Distances from `center`, and unit vectors away from it."""
-    dx, dy = (x - center).T
+def _polar(offsets: Floats) -> tuple[Floats, Floats]:
+    """Their lengths, and their directions."""
+    dx, dy = offsets.T
     angle = np.arctan2(dy, dx)
     return np.hypot(dx, dy), np.stack([np.cos(angle), np.sin(angle)], axis=1)
 

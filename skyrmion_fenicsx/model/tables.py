@@ -10,7 +10,9 @@ from typing import Any
 from ..errors import InputError, suggest, under_key
 from . import starts
 from .film import MESH_KEYS, Film, is_si, mesh_options
-from .materials import Material, Model
+from .grains import Grains
+from .layers import Layer
+from .materials import OPTIONAL, Material, Model
 from .mesh_options import MeshOptions
 from .pins import Pin
 from .regions import Region
@@ -20,19 +22,25 @@ from .spec import Spec
 Tables = dict[str, Any]
 Reader = Callable[[Any], Any]
 # The keys of [geometry] that are arguments of a film, and not of its shape.
-_OF_THE_FILM = ["thickness"]
+_OF_THE_FILM = {"thickness": None, "slices": 1, "relax_size": False}
 
 
 def film_tables(film: Film) -> Tables:
     """With every default that does not depend on other keys filled in."""
     geometry = keys_of(film.geometry) if isinstance(film.geometry, Spec) else {}
-    geometry |= {key: getattr(film, key) for key in _OF_THE_FILM if getattr(film, key)}
+    geometry |= {
+        key: getattr(film, key)
+        for key, unset in _OF_THE_FILM.items()
+        if getattr(film, key) != unset
+    }
     return {
         "geometry": geometry,
         "material" if is_si(film) else "model": keys_of(film.material),
         "field": {"B": [0.0, 0.0, 0.0] if film.field is None else keys_of(film.field)},
         "regions": keys_of(film.regions),
         "pins": keys_of(film.pins),
+        "layers": keys_of(film.layers),
+        "grains": keys_of(film.grains) or {},
         "mesh": keys_of(mesh_options(film)),
     }
 
@@ -62,6 +70,8 @@ def keys_of(value: Any) -> Any:
             table |= keys_of(item)
         elif isinstance(value, starts.Start) and key not in value.model_fields_set:
             continue  # a sweep may change the kind of start, and with it the defaults
+        elif OPTIONAL in type(value).model_fields[key].metadata and not item:
+            continue
         elif item is not None and item != ():
             table[key] = keys_of(item)
     return table
@@ -183,5 +193,7 @@ FILM_TABLES: dict[str, Callable[[Any], dict[str, Any]]] = {
     "field": _field,
     "regions": lambda tables: {"regions": each("regions", _region)(tables)},
     "pins": lambda tables: {"pins": each("pins", _pin)(tables)},
+    "layers": lambda tables: {"layers": each("layers", one(Layer))(tables)},
+    "grains": lambda table: {"grains": one(Grains)(table)},
     "mesh": lambda table: {MESH_KEYS[key]: value for key, value in one(MeshOptions)(table)},
 }

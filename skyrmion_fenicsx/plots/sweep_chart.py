@@ -187,7 +187,7 @@ def _phase_map(
 
 
 def _thumbnail(path: Path) -> np.ndarray:
-    patch = read_snapshot(path).patch
+    patch = read_snapshot(path).layer()
     steps = np.linspace(-0.5, 0.5, _PIXELS) * np.ptp(patch.bounds, axis=0).max()
     points = patch.bounds.mean(axis=0) + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     m, is_inside = patch.sample(points)

@@ -1,1 +1,1 @@
-"""Minimisers of a quadratic energy over unit vectors. No materials, units or files."""
+"""Minimisers of an energy over unit vectors. No materials, units or files."""

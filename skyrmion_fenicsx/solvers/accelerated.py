@@ -10,7 +10,7 @@ import numpy as np
 from .. import parallel
 from ..arrays import Floats, row_dot
 from .descent import descend
-from .quadratic import Iterate, Point, QuadraticEnergy
+from .nodal_energy import Iterate, NodalEnergy, Point
 from .update import UpdateSolver
 
 # No node moves further, so that a step does not jump over a barrier.
@@ -22,7 +22,7 @@ _MEMORY = 10
 
 
 def accelerated(
-    energy: QuadraticEnergy, point: Point, tolerance: float, updates: UpdateSolver | None
+    energy: NodalEnergy, point: Point, tolerance: float, updates: UpdateSolver | None
 ) -> Iterator[Iterate]:
     """Yield each state. Ends at the tolerance, or where no step lowers the energy.
 
@@ -53,9 +53,7 @@ def accelerated(
         point, halvings = lower
 
 
-def _line_search(
-    energy: QuadraticEnergy, point: Point, direction: Floats
-) -> tuple[Point, int] | None:
+def _line_search(energy: NodalEnergy, point: Point, direction: Floats) -> tuple[Point, int] | None:
     direction -= row_dot(direction, point.u)[:, None] * point.u
     longest = math.sqrt(parallel.largest(energy.comm, row_dot(direction, direction)))
     if longest > _LONGEST_STEP:

@@ -1,5 +1,6 @@
 """A distributed sparse matrix of nodal blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 from dolfinx.common import IndexMap
+from petsc4py import PETSc
 
 from ..arrays import Floats, Indices
 
@@ -63,3 +65,42 @@ class BlockMatrix:
         columns[is_ghost] = self.owned + position
         owners = (np.searchsorted(offsets, ghosts, side="right") - 1).astype(np.int32)
         return Entries(rows, columns, blocks, IndexMap(self.comm, self.owned, ghosts, owners, 1203))
+
+
+# A row sheet, a column sheet, a factor, and a matrix on one sheet.
+Term = tuple[int, int, float, BlockMatrix]
+
+
+def stacked(terms: Sequence[Term], sheets: int) -> BlockMatrix:
+    """Their sum, as one matrix with a row for each node and sheet, node after node."""
+    first = terms[0][3]
+    if sheets == len(terms) == terms[0][2] == 1:
+        return first
+    size, width = first.petsc.getBlockSize(), sheets * first.petsc.size[0]
+    sparse = {}
+    for matrix in dict.fromkeys(term[3] for term in terms):
+        entries = matrix.entries
+        kept = np.flatnonzero(entries.blocks.any(axis=(0, 1)) | (entries.rows == entries.columns))
+        columns = entries.column_map.local_to_global(entries.columns[kept].astype(np.int32))
+        sparse[matrix] = entries.rows[kept].astype(np.int64), columns, entries.blocks[..., kept]
+    keys = np.concatenate(
+        [(sparse[m][0] * sheets + i) * width + sparse[m][1] * sheets + j for i, j, _, m in terms]
+    )
+    keys, position = np.unique(keys, return_inverse=True)
+    blocks, end = np.zeros((len(keys), size, size)), 0
+    for _, _, factor, matrix in terms:
+        own = sparse[matrix][2]
+        start, end = end, end + own.shape[2]
+        # PETSc takes the blocks of a row as one dense array, so they go in column order.
+        blocks[position[start:end]] += factor * own.T
+    rows, columns = (part.astype(PETSc.IntType) for part in np.divmod(keys, width))
+    starts = np.searchsorted(rows, np.arange(sheets * first.owned + 1)).astype(PETSc.IntType)
+    total = PETSc.Mat().create(first.comm)
+    total.setSizes(((size * sheets * first.owned, None),) * 2, bsize=size)
+    total.setType(PETSc.Mat.Type.BAIJ if size > 1 else PETSc.Mat.Type.AIJ)
+    total.setPreallocationCSR((starts, columns))
+    total.setOption(PETSc.Mat.Option.ROW_ORIENTED, False)
+    total.setValuesBlockedCSR(starts, columns, blocks.ravel())
+    total.setOption(PETSc.Mat.Option.ROW_ORIENTED, True)
+    total.assemble()
+    return BlockMatrix(total)

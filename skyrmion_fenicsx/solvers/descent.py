@@ -1,13 +1,13 @@
 """Steps that never raise the energy."""
 
 from ..arrays import Floats
-from .quadratic import Point, QuadraticEnergy
+from .nodal_energy import NodalEnergy, Point
 
 _MOST_HALVINGS = 40
 
 
 def descend(
-    energy: QuadraticEnergy, point: Point, step: Floats, gain: float = 0.0
+    energy: NodalEnergy, point: Point, step: Floats, gain: float = 0.0
 ) -> tuple[Point, int] | None:
     """Halve `step`, and `gain` with it, until its projection lowers J by more than `gain`.
 

@@ -9,7 +9,7 @@ from .. import parallel
 from ..arrays import Floats, Indices
 from ..mesh.space import with_ghosts
 from .blocks import BlockMatrix
-from .quadratic import Operator
+from .nodal_energy import Operator
 
 _BLOCKS_AT_ONCE = 2048
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import parallel
 from ..arrays import Floats, Indices
-from .quadratic import QuadraticEnergy
+from .nodal_energy import NodalEnergy
 
 # A constant counts as tangent if its angle to the nodal planes is below 1e-6, in the mean square.
 _TANGENT = 1e-12
@@ -24,7 +24,7 @@ class Kernel:
     # One node of the piece, on the one rank that holds it; elsewhere empty.
     anchor: Indices
 
-    def remove_from(self, w: Floats, u: Floats, energy: QuadraticEnergy) -> None:
+    def remove_from(self, w: Floats, u: Floats, energy: NodalEnergy) -> None:
         """Impose the paper's constraints, ∫w·b = 0."""
         weights = energy.weights[self.nodes]
         *integral, area = parallel.totals(energy.comm, [*(weights @ w[self.nodes]), weights.sum()])
@@ -36,7 +36,7 @@ class Kernel:
 class KernelFinder:
     """Finds once the constants that cost no energy, and at each state which are tangent."""
 
-    def __init__(self, energy: QuadraticEnergy) -> None:
+    def __init__(self, energy: NodalEnergy) -> None:
         self._comm = energy.comm
         self._candidates = list(_free_constants(energy))
         self._tangent = _TANGENT
@@ -57,7 +57,7 @@ class KernelFinder:
         return kernels
 
 
-def _free_constants(energy: QuadraticEnergy) -> Iterator[Kernel]:
+def _free_constants(energy: NodalEnergy) -> Iterator[Kernel]:
     if energy.pieces is None:
         return
     comm = energy.comm

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from ..arrays import Floats, Indices
 from .blocks import BlockMatrix
+from .nodal_energy import Operator
 from .petsc_options import petsc_options
 
 _PREFIX = "preconditioner_"
@@ -60,6 +61,26 @@ class Preconditioner:
             self._input.array_w[:] = field[:, component]
             self._pc.apply(self._input, self._output)
             result[:, component] = self._output.array_r
+        result[self._pinned] = 0
+        return result
+
+
+class StackPreconditioner:
+    """For coupled sheets: one inverse on the plane for each pattern through the thickness."""
+
+    def __init__(self, patterns: Floats, inverses: list[Operator], pinned: Indices) -> None:
+        self._patterns = patterns
+        self._inverses = inverses
+        self._pinned = pinned
+
+    def __call__(self, field: Floats) -> Floats:
+        count, field = len(self._inverses), field.copy()
+        field[self._pinned] = 0
+        parts = np.tensordot(self._patterns, field.reshape(-1, count, 3), (0, 1))
+        solved = np.array(
+            [invert(part) for invert, part in zip(self._inverses, parts, strict=True)]
+        )
+        result = np.tensordot(self._patterns, solved, 1).transpose(1, 0, 2).reshape(-1, 3)
         result[self._pinned] = 0
         return result
 

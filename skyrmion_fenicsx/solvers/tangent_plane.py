@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from .descent import descend
-from .quadratic import Iterate, Point, QuadraticEnergy
+from .nodal_energy import Iterate, NodalEnergy, Point
 from .update import UpdateSolver
 
 
 def tangent_plane(
-    energy: QuadraticEnergy, point: Point, tolerance: float, updates: UpdateSolver
+    energy: NodalEnergy, point: Point, tolerance: float, updates: UpdateSolver
 ) -> Iterator[Iterate]:
     """Yield each state. Ends at the tolerance, or where no step lowers the energy."""
     halvings = 0

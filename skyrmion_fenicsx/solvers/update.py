@@ -13,8 +13,8 @@ from ..arrays import Floats
 from ..errors import InputError, SolverError
 from .frames import Sandwich, TangentSpace
 from .kernel import Kernel, KernelFinder
+from .nodal_energy import NodalEnergy, Operator, Point
 from .petsc_options import petsc_options
-from .quadratic import Operator, Point, QuadraticEnergy
 
 _PREFIX = "tangent_plane_"
 # w errs by about the relative residual, and J_h(w) by its square.
@@ -36,7 +36,7 @@ class UpdateSolver:
     A kernel is held at one node, which picks one of the solutions, and then taken out of it.
     """
 
-    def __init__(self, energy: QuadraticEnergy, options: Mapping[str, object]) -> None:
+    def __init__(self, energy: NodalEnergy, options: Mapping[str, object]) -> None:
         self._energy = energy
         self._options = options
         self._space = TangentSpace(energy.matrix, energy.pinned)

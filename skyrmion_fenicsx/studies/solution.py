@@ -1,14 +1,15 @@
 """A state on one mesh, with its energy there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..analysis.skyrmions import Skyrmion
 from ..analysis.texture import Texture, describe
 from ..arrays import Floats
 from ..energy.film_energy import FilmEnergy
 from ..mesh.space import Space
 from ..mesh.subdivision import Subdivision
-from ..solvers.quadratic import Point
+from ..solvers.nodal_energy import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +21,33 @@ class Solution:
     def space(self) -> Space:
         return self.energy.space
 
+    @property
+    def sheets(self) -> Floats:
+        """The state as (nodes, sheets, 3)."""
+        return self.energy.stack.split(self.point.u)
+
     @cached_property
+    def textures(self) -> list[Texture]:
+        """Of each layer, at its mid-height."""
+        stack, weights = self.energy.stack, self.energy.node_areas
+        middles = (stack.at_mid_height(self.sheets, layer) for layer in range(len(stack.layers)))
+        return [describe(self.space, m, weights) for m in middles]
+
+    @property
     def texture(self) -> Texture:
-        return describe(self.space, self.point.u, self.energy.quadratic.weights)
+        return self.textures[0]
+
+    @property
+    def skyrmions(self) -> tuple[Skyrmion, ...]:
+        layers = enumerate(self.textures)
+        return tuple(replace(one, layer=i) for i, texture in layers for one in texture.skyrmions)
 
     @cached_property
     def total_energy(self) -> float:
-        return self.energy.quadratic.value(self.point) + self.energy.constant
+        return self.energy.nodal.value(self.point) + self.energy.constant
 
-    def onto(self, space: Space) -> Floats:
-        """The state on another subdivision of its coarse mesh."""
+    def onto(self, space: Space, field: Floats | None = None) -> Floats:
+        """The state, or another field, on another subdivision of its coarse mesh."""
         assert isinstance(space, Subdivision) and isinstance(self.space, Subdivision)
-        return space.interpolate(self.space, self.point.u)
+        field = self.point.u if field is None else field
+        return space.interpolate(self.space, self.energy.stack.split(field)).reshape(-1, 3)

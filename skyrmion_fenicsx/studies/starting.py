@@ -1,29 +1,31 @@
 """From whatever the user starts with to unit vectors on a mesh, with the pins set."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
 from .. import parallel
-from ..arrays import Floats, row_norm
-from ..discretisation import Discretisation
+from ..arrays import Floats, row_norm, wrapped
+from ..discretisation import Discretisation, Level
 from ..energy.film_energy import FilmEnergy
 from ..errors import InputError, under_key
-from ..io.starts import read_directions, snapshot_directions
+from ..io.saved_state import Snapshot
+from ..io.starts import Destination, Directions, read_start, snapshot_directions
 from ..magnetisation import Magnetisation
 from ..mesh.space import Space, check_mesh
 from ..model import starts
-from ..model.film import Film, check_quantities, is_si
-from ..model.functions import vectors_at
-from ..model.medium import Medium
+from ..model.composition import Composition
+from ..model.film import Film, check_quantities
+from ..model.functions import finite, vectors_at
+from ..model.layers import Stack, repeated
+from ..model.media import Media
 from ..model.shapes import Shape
 from ..model.spec import quantities, unit_vector
 from ..state import State, magnetisation_of
 
-_Source = Magnetisation | starts.Directions
+_Source = Magnetisation | Snapshot | Directions
 
 
 class Starter:
@@ -39,7 +41,9 @@ class Starter:
         self.start = completed_start(built, start)
         self.resumed = resumed
         self._built = built
-        self._warn = warn
+        flips = [layer.J < 0 for layer in repeated(built.film.layers)[1:]]
+        signs = (-1.0) ** np.cumsum([0, *flips])
+        self._film = Destination(built.bounds, built.period, built.stack, signs, warn)
         self._given = self._source_of(self.start)
 
     @property
@@ -64,23 +68,34 @@ class Starter:
         )
         return not (isinstance(self.start, starts.Random) or self.is_bubble or is_torn)
 
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it was made without regard to this film's DMI."""
+        return self.resumed is None and (self.is_stored or not isinstance(self.start, starts.Start))
+
+    @property
+    def stretch(self) -> Floats:
+        """How far the film's periods would have to stretch to hold the first state as it is."""
+        return self._stretch_for(self.resumed or self._given)
+
     def at(self, x: Floats) -> Floats:
-        """The first state at any points, not normalised. Collective."""
+        """The first state at any points, as (points, sheets, 3) and not normalised. Collective."""
         return self._at(x, self.resumed or self._given)
 
     def on(self, space: Space) -> Floats:
         """The first state at the nodes, as it was given."""
-        return self._on(space, self.resumed or self._given)
+        return self._on(space, self.resumed or self._given).reshape(-1, 3)
 
     def prepare(self, energy: FilmEnergy, u: Floats | None) -> Floats:
         """`u`, or else the first state, normalised and with the pinned nodes set."""
         space = energy.space
-        u = np.array(self.on(space) if u is None else u)
+        u = np.array(self.on(space) if u is None else u).reshape(-1, 3)
         for pin, mask in zip(self._built.film.pins, energy.pins, strict=True):
-            is_initial = isinstance(pin.direction, str)
-            u[mask] = (
-                self._on(space, self._given, mask) if is_initial else unit_vector(pin.direction)
-            )
+            if isinstance(pin.direction, str):
+                held = energy.stack.split(mask)
+                u[mask] = self._on(space, self._given, held.any(axis=1))[held[held.any(axis=1)]]
+            else:
+                u[mask] = unit_vector(pin.direction)
         lengths = row_norm(u)
         with parallel.failing_together(space.comm):
             if not np.all((lengths > 0) & np.isfinite(lengths)):
@@ -91,43 +106,50 @@ class Starter:
         return u / np.where(np.abs(lengths - 1) < 1e-15, 1.0, lengths)[:, None]
 
     def _source_of(self, start: Any) -> _Source:
-        built = self._built
+        built, stack = self._built, self._built.stack
         if isinstance(start, fem.Function):
-            return _magnetisation_in(start, built.film.thickness)
+            return _magnetisation_in(start, Stack.single(stack.thickness if stack.is_si else None))
         if isinstance(start, State):
             return magnetisation_of(start)
         if not isinstance(start, starts.Start):
-            return partial(vectors_at, start)
-        setting = _setting(built)
+            heights = [stack.height_of(sheet) for sheet in range(len(stack))]
+            return lambda x: finite(np.stack([vectors_at(start, x, z) for z in heights], axis=1))
+        settings = [_setting(built, layer) for layer in built.description.compositions]
         with parallel.failing_together(built.comm), under_key("initial"):
-            if not isinstance(start, starts.File):
-                return starts.directions_of(start, setting)
-            with under_key("file"):
-                return read_directions(
-                    start.file, start.segment, built.bounds, is_si(built.film), self._warn
-                )
+            if isinstance(start, starts.File):
+                with under_key("file"):
+                    return read_start(start.file, start.segment, self._film)
+            layers = [starts.directions_of(start, setting) for setting in settings]
+        signs, of_sheet = self._film.signs[:, None], [sheet.layer for sheet in stack.sheets]
+        return lambda x: (np.stack([layer(x) for layer in layers], axis=1) * signs)[:, of_sheet]
 
     def _on(self, space: Space, source: _Source, nodes: Any = slice(None)) -> Floats:
-        if not callable(source) and (source.space.mesh, source.space.order) == (
-            space.mesh,
-            space.order,
-        ):
-            return np.asarray(source.u[nodes])
+        if isinstance(source, Magnetisation):
+            own = source.space.mesh, source.space.order, source.stack.layers
+            if own == (space.mesh, space.order, self._built.stack.layers):
+                return np.asarray(source.stack.split(source.u)[nodes])
         return self._at(space.x[: space.owned][nodes], source)
 
     def _at(self, x: Floats, source: _Source) -> Floats:
-        built = self._built
         known = source.everywhere if isinstance(source, Magnetisation) else source
-        with parallel.failing_together(built.comm), under_key("initial"):
-            if callable(known):
-                return known(x)
-            return snapshot_directions(known, built.bounds, is_si(built.film), self._warn)(x)
+        with parallel.failing_together(self._built.comm), under_key("initial"):
+            if isinstance(known, Snapshot):
+                return snapshot_directions(known, self._film, self._stretch_for(source))(x)
+            return known(x)
+
+    def _stretch_for(self, source: _Source) -> Floats:
+        if callable(source):
+            return np.ones(2)
+        period = (source.patch if isinstance(source, Snapshot) else source.space).period
+        both = np.multiply(period, self._built.period) > 0
+        ratio = np.divide(period, self._built.period, out=np.ones(2), where=both)
+        return ratio if source is self.resumed else ratio * np.maximum(np.rint(1 / ratio), 1)
 
 
 def assembled(film: Film, start: Any) -> tuple[Discretisation, Starter, FilmEnergy]:
     """A start and the energy on `film.mesh`, for work that gives no warnings."""
     built = Discretisation(film)
-    return built, Starter(built, start, lambda _: None), built.energy(built.hierarchy.finest)
+    return built, Starter(built, start, lambda _: None), built.energy(Level(built.hierarchy.finest))
 
 
 def completed_start(built: Discretisation, start: Any) -> Any:
@@ -135,7 +157,7 @@ def completed_start(built: Discretisation, start: Any) -> Any:
     start = starts.Uniform() if start is None else start
     if isinstance(start, starts.Start):
         check_quantities(built.film, quantities(start, "initial"))
-        setting = _setting(built)
+        setting = _setting(built, built.description.compositions[0])
         with under_key("initial"):
             return starts.completed(start, setting)
     if isinstance(start, State | fem.Function) or (callable(start) and not isinstance(start, type)):
@@ -146,28 +168,27 @@ def completed_start(built: Discretisation, start: Any) -> Any:
     )
 
 
-def _setting(built: Discretisation) -> starts.Setting:
-    description = built.description
-    has_groups = any(not isinstance(part, Shape) for part in description.regions)
-    coarse = built.hierarchy.coarse if has_groups else None
+def _setting(built: Discretisation, layer: Composition) -> starts.Setting:
+    has_groups = any(not isinstance(place, Shape) for _, place in layer.places)
+    coarse, bounds = built.hierarchy.coarse if has_groups else None, built.bounds
 
-    def medium_at(point: Floats) -> Medium:
-        for where, medium in zip(description.regions[::-1], description.media[::-1], strict=False):
-            if isinstance(where, Shape):
-                is_inside = where.contains(point[None])[0]
-            elif coarse is not None and where in coarse.groups:  # or else refused at assembly
-                nearest = row_norm(coarse.centroids - point).argmin()
-                is_inside = nearest in coarse.groups[where].cells
-            else:
-                continue
-            if is_inside:
-                return medium
-        return description.media[0]
+    def holds(place: Hashable, point: Floats) -> bool:
+        if isinstance(place, Shape):
+            middle = place.bounds().mean(axis=0)
+            return bool(place.contains(middle + wrapped(point[None] - middle, built.period))[0])
+        if coarse is None or place not in coarse.groups:
+            return False  # refused by name at assembly
+        return row_norm(coarse.centroids - point).argmin() in coarse.groups[place].cells
 
-    return starts.Setting(built.bounds, built.scales.length, description.wall_width, medium_at)
+    def medium_at(point: Floats) -> Media:
+        rows = [row for row, (_, place) in enumerate(layer.places, start=1) if holds(place, point)]
+        return layer.at(point[None], 0.0, np.array([max(rows, default=0)]), None)[0]
+
+    width = built.description.wall_width
+    return starts.Setting(bounds, built.scales.length, width, built.period, medium_at)
 
 
-def _magnetisation_in(function: fem.Function, thickness: float | None) -> Magnetisation:
+def _magnetisation_in(function: fem.Function, stack: Stack) -> Magnetisation:
     mesh = function.function_space.mesh
     with under_key("initial"):
         check_mesh(mesh)
@@ -177,4 +198,4 @@ def _magnetisation_in(function: fem.Function, thickness: float | None) -> Magnet
     values = fem.Function(space.vectors)
     values.interpolate(function)
     u = values.x.array.reshape(-1, 3)[: space.owned].copy()
-    return Magnetisation(space, u, thickness)
+    return Magnetisation(space, u, stack)

@@ -101,8 +101,22 @@ class Study(ABC):
         """What the terminal shows of a result."""
 
     def columns(self, summary: Summary) -> dict[str, Any]:
-        """What it adds to the columns of `sweep.csv` that every study has."""
-        return {}
+        """Those of `sweep.csv` that follow its `format`."""
+        if "skyrmions" not in summary:  # it is from version 0.1.0
+            return {}
+        row = {"skyrmions": len(summary["skyrmions"]), "energy_density": summary["energy_density"]}
+        row |= dict(zip(("size_x", "size_y"), summary["size"] or (), strict=False))
+        if "interlayer" in summary["energy_terms"]:
+            row["energy_interlayer"] = summary["energy_terms"]["interlayer"]
+            for index, layer in enumerate(summary["layers"]):
+                row |= {
+                    f"layer_{index}_{name}": layer[name] for name in ("charge", "radius", "texture")
+                }
+                row |= {
+                    f"layer_{index}_mean_m{c}": m
+                    for c, m in zip("xyz", layer["mean_m"], strict=True)
+                }
+        return row
 
     def completed(self, film: Film) -> Self:
         """With the defaults that depend on the film filled in."""

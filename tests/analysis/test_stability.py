@@ -8,7 +8,6 @@ from support import nodal, slope
 
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx import parallel
-from skyrmion_fenicsx.analysis.stability import hessian_product
 from skyrmion_fenicsx.studies.starting import assembled
 
 FINE = {"mesh_size": 2.5e-9, "order": 2}
@@ -74,20 +73,20 @@ def test_taylor_expansion_of_gradient_and_hessian(order, stray_field):
         order=order,
     )
     _, starter, energy = assembled(film, SKYRMION)
-    quadratic, space = energy.quadratic, energy.space
-    point = quadratic.at(starter.prepare(energy, None))
+    nodal, space = energy.nodal, energy.space
+    point = nodal.at(starter.prepare(energy, None))
     x, y = space.x[: space.owned].T / 20e-9
     v = np.cross(point.u, np.c_[np.sin(x), x * y, np.cos(y + x)])
     first = parallel.dot(space.comm, v, point.tangent_gradient)
-    second = parallel.dot(space.comm, v, hessian_product(energy, point, v))
+    second = parallel.dot(space.comm, v, nodal.hessian(point)(v))
     steps = np.array([4e-3, 2e-3, 1e-3])
-    moved = [quadratic.moved(point, step * v) for step in steps]
-    changes = np.array([quadratic.value(other) - quadratic.value(point) for other in moved])
+    moved = [nodal.moved(point, step * v) for step in steps]
+    changes = np.array([nodal.value(other) - nodal.value(point) for other in moved])
     assert slope(steps, changes - steps * first) == pytest.approx(2, abs=0.05)
     assert slope(steps, changes - steps * first - steps**2 / 2 * second) == pytest.approx(
         3, abs=0.1
     )
-    assert [quadratic.change(point, other) for other in moved] == pytest.approx(changes, rel=1e-8)
+    assert [nodal.change(point, other) for other in moved] == pytest.approx(changes, rel=1e-8)
 
 
 @pytest.mark.parametrize("method", ["accelerated", "tangent-plane"])

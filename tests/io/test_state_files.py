@@ -120,7 +120,7 @@ def test_a_bad_state_is_refused(damage, tmp_path):
         path.write_bytes(path.read_bytes()[:5000])
     else:
         with h5py.File(path, "r+" if damage == "newer" else "w") as file:
-            file.attrs["format"] = 2
+            file.attrs["format"] = 3
     words = {"cut": "damaged", "newer": "Upgrade", "foreign": "not a state"}[damage]
     with pytest.raises(sk.InputError, match=f"state.vtkhdf.*{words}"):
         sk.load(path)

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, row_dot, row_norm
+from ...analysis.skyrmions import circles, nearest_of
+from ...analysis.texture import Texture
+from ...arrays import Floats, Period, row_dot
+from ...energy.film_energy import FilmEnergy
 from ...mesh.subdivision import Subdivision
 from ..solution import Solution
 
 # By order. In the limit, the difference of the two levels is 3 and 15 times the finer one's error.
 _RATIO = {1: 2.2, 2: 7.0}
+_SAMPLED_RATIO = 1.0
 # Errors of opposite sign can cancel in a difference, but not in a sum of local energies. These
 # fractions of that sum bound the differences from below; they are fitted to round skyrmions.
 _ENERGY_FLOOR = 0.3
@@ -30,36 +34,78 @@ def largest_error(error: ErrorEstimate) -> float:
 
 
 def differences(coarse: Solution, fine: Solution) -> tuple[float, float | None]:
-    """The relative differences in energy and in radius."""
+    """The relative difference in energy or in a periodic length; and the largest in a radius."""
     energy = abs(fine.total_energy - coarse.total_energy) / _energy_scale(fine)
-    if fine.texture.radius is None:
-        return energy, None
-    return energy, abs(1 - (coarse.texture.radius or 0.0) / fine.texture.radius)
+    lengths = zip(coarse.space.period, fine.space.period, strict=True)
+    energy = max([energy, *(abs(1 - first / second) for first, second in lengths if second)])
+    pairs = zip(coarse.textures, fine.textures, strict=True)
+    radii = [_radius_difference(*pair, fine.space.period) for pair in pairs if pair[1].skyrmions]
+    return energy, max(radii, default=None)
+
+
+def _radius_difference(coarse: Texture, fine: Texture, period: Period) -> float:
+    # A maze rearranges on every mesh, so only those that stayed in it are compared.
+    is_maze = fine.name == "stripes"
+    if not coarse.skyrmions or (len(coarse.skyrmions) != len(fine.skyrmions) and not is_maze):
+        return 0.0 if is_maze else 1.0
+    old, new = circles(coarse.skyrmions), circles(fine.skyrmions)
+    distances, nearest = nearest_of(old[:, :2], new[:, :2], period)
+    changes = np.abs(1 - old[nearest, 2] / new[:, 2])
+    return float(changes[(distances < new[:, 2]) | (not is_maze)].max(initial=0.0))
 
 
 def estimate_error(coarse: Solution, fine: Solution) -> tuple[ErrorEstimate, Floats]:
     """The error of `fine`, and each coarse cell's share of it."""
-    space, texture = fine.space, fine.texture
-    assert isinstance(space, Subdivision) and isinstance(coarse.space, Subdivision)
-    mesh, ratio, width = space.coarse, _RATIO[space.order], fine.energy.description.wall_width
-    if fine.energy.description.has_full_stray_field:
-        ratio /= 2  # the errors of its grid and of the mesh can cancel in the difference
+    space, description = fine.space, fine.energy.description
+    assert isinstance(space, Subdivision)
+    mesh, width, stack = space.coarse, description.wall_width, description.stack
+    ratio = convergence_ratio(fine.energy)
     sizes = mesh.side_lengths.max(axis=1)
-    # What the coarse cells cannot represent. Unlike the difference of the two states, it does not
-    # count the drift of a skyrmion that is free to move.
-    missed = fine.point.u - space.interpolate(coarse.space, fine.onto(coarse.space))
-    local = space.by_coarse_cell(_dirichlet_energies(space, missed))
+    local = missed_energies(coarse, fine)
 
     energy, radius = differences(coarse, fine)
-    energy = max(energy, _ENERGY_FLOOR * local.sum() / _energy_scale(fine)) / ratio
-    shares = _shares(energy, local) + _unseen_tilt(fine, space) / _energy_scale(fine)
+    energy = max(energy, _ENERGY_FLOOR * (local @ stack.shares).sum() / _energy_scale(fine)) / ratio
+    shares = shares_of(energy, local @ stack.shares) + _unseen_tilt(fine, space) / _energy_scale(
+        fine
+    )
     energy = shares.sum()
-    if radius is not None and texture.radius is not None and texture.center is not None:
-        gap = row_norm(mesh.centroids - texture.center) - sizes / 2 - texture.radius
-        near = local * np.exp(-2 * (gap / min(width, 4 * texture.radius) - 2).clip(min=0))
-        radius = float(max(radius, _RADIUS_FLOOR[space.order] * near.sum()) / ratio)
-        shares = np.maximum(shares, _shares(radius, near))
+    if radius is not None:
+        weights = np.zeros(len(sizes))
+        for texture, sheets in zip(fine.textures, stack.layers, strict=True):
+            if texture.skyrmions:
+                found = circles(texture.skyrmions)
+                distance, which = nearest_of(found[:, :2], mesh.centroids, space.period)
+                gap, reach = distance - sizes / 2 - found[which, 2], 4 * found[which, 2]
+                fading = np.exp(-2 * (gap / np.minimum(width, reach) - 2).clip(min=0))
+                near = local[:, sheets].mean(axis=1) * fading
+                radius = max(radius, _RADIUS_FLOOR[space.order] * np.bincount(which, near).max())
+                weights += near
+        radius = float(radius / ratio)
+        shares = np.maximum(shares, shares_of(radius, weights))
     return ErrorEstimate(float(energy), radius), shares
+
+
+def convergence_ratio(energy: FilmEnergy) -> float:
+    """The difference of two levels over the finer one's error, or somewhat less."""
+    # A material that is constant on each cell, and should not be, errs as first order does.
+    ratio = _RATIO[energy.space.order] if energy.description.has_exact_media else _SAMPLED_RATIO
+    # The errors of the stray field's grid and of the mesh can cancel in the difference.
+    return ratio / 2 if energy.description.has_full_stray_field else ratio
+
+
+def missed_energies(coarse: Solution, fine: Solution) -> Floats:
+    """For each coarse cell and sheet, about ½∫|∇v|² of what that cell cannot represent.
+
+    Unlike the difference of the two states, it does not count the drift of a free skyrmion.
+    """
+    space = fine.space
+    assert isinstance(space, Subdivision)
+    missed = fine.energy.stack.split(fine.point.u - coarse.onto(space, fine.onto(coarse.space)))
+    triangles, energies = space.node_at[:, space.lattice.cells(1)], []
+    for field in space.ghosted(missed).transpose(1, 0, 2):
+        steps = field[triangles] - np.roll(field[triangles], 1, axis=2)
+        energies.append(row_dot(steps, steps).sum(axis=(1, 2)) / (4 * math.sqrt(3)))
+    return space.by_coarse_cell(np.stack(energies, axis=1))
 
 
 def _unseen_tilt(fine: Solution, space: Subdivision) -> Floats:
@@ -70,16 +116,20 @@ def _unseen_tilt(fine: Solution, space: Subdivision) -> Floats:
     mesh, description = space.coarse, fine.energy.description
     if not np.isfinite(description.wall_width):
         return np.zeros(len(mesh.cells))
-    strength = np.zeros((len(space.share), 6))
-    for part in fine.energy.parts:
-        medium = part.medium
-        chiral = medium.kappa * medium.dmi_vectors.ravel() / math.sqrt(2 * medium.stiffness)
-        strength[part.cells // space.divisions**2] = chiral
+    parts = []
+    for layout, share in zip(fine.energy.layouts, description.stack.shares, strict=True):
+        media = layout.media
+        chiral = (media["D"] * np.sqrt(share / (2 * media["A"])))[:, None] * media["dmi"].reshape(
+            -1, 6
+        )
+        parts.append(layout.by_cell(chiral).reshape(-1, space.divisions**2, 6).mean(axis=1))
+    strength, edges = space.by_coarse_cell(np.hstack(parts)), mesh.joined_cell_edges
     # Neighbours run along their common edge in opposite senses.
-    senses = np.where(mesh.cells[:, [1, 2, 0]] < mesh.cells[:, [2, 0, 1]], 1.0, -1.0)
-    jumps = np.zeros((mesh.cell_edges.max() + 1, 6))
-    np.add.at(jumps, mesh.cell_edges, senses[..., None] * space.by_coarse_cell(strength)[:, None])
-    lengths = (row_dot(jumps, jumps)[mesh.cell_edges] * mesh.side_lengths).sum(axis=1)
+    corners = mesh.joined.cells
+    senses = np.where(corners[:, [1, 2, 0]] < corners[:, [2, 0, 1]], 1.0, -1.0)
+    jumps = np.zeros((edges.max() + 1, strength.shape[1]))
+    np.add.at(jumps, edges, senses[..., None] * strength[:, None])
+    lengths = (row_dot(jumps, jumps)[edges] * mesh.side_lengths).sum(axis=1)
     spacing = mesh.side_lengths.max(axis=1) / (space.lattice.size * description.wall_width)
     unseen = np.where(spacing > 0.75, spacing**2 / (2 + spacing**2), 0.0)
     return np.asarray(unseen * lengths * description.wall_width / (2 * description.length**2))
@@ -89,13 +139,6 @@ def _energy_scale(relaxed: Solution) -> float:
     return max(abs(relaxed.total_energy), 4 * math.pi)
 
 
-def _shares(total: float, weights: Floats) -> Floats:
+def shares_of(total: float, weights: Floats) -> Floats:
     weights = weights + 1e-300  # where the state is exact, the error is the outline's
     return np.asarray(total * (weights / weights.sum()))
-
-
-def _dirichlet_energies(space: Subdivision, field: Floats) -> Floats:
-    """About ½∫|∇field|² on each of this rank's coarse cells."""
-    values = space.ghosted(field)[space.node_at[:, space.lattice.cells(1)]]
-    steps = values - np.roll(values, 1, axis=2)
-    return np.asarray(row_dot(steps, steps).sum(axis=(1, 2)) / (4 * math.sqrt(3)))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...arrays import Floats, Indices
-from ...discretisation import Discretisation
+from ...discretisation import Discretisation, Level
 from ...errors import GridTooLarge
 from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
@@ -19,14 +19,6 @@ from . import marking
 _MOST_ROUNDS = 40
 # The estimate can fall a little short of the true error.
 MARGIN = 0.75
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """A mesh to solve on, and what the stray field's grid may add to its error."""
-
-    space: Subdivision
-    grid_accuracy: float
 
 
 @dataclass(frozen=True, eq=False)

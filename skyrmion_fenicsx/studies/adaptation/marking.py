@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Floats, Indices, normalised, row_norm
+from ...arrays import Floats, Indices, normalised, row_dot, row_norm
+from ...io.starts import Directions
 from ...mesh.reference import lattice
 from ...mesh.refinement import refine
 from ...mesh.triangulation import Triangulation
-from ...model.starts import Directions
 
 # Beyond this gain in one round, the errors on the old mesh say too little about the new one.
 _LARGEST_GAIN = 30
@@ -54,8 +54,8 @@ def fitted(
             cells = np.flatnonzero(powers == power)
             for batch in np.array_split(cells, 1 + len(cells) * len(probes) // _PROBES_AT_ONCE):
                 m = normalised(directions(mesh.positions(batch, probes).reshape(-1, 2)))
-                m = m.reshape(len(batch), len(probes), 3)
-                is_open[batch] = row_norm(m - m[:, :1]).max(axis=1) > 0.1
+                m = m.reshape(len(batch), len(probes), -1, 3)
+                is_open[batch] = row_norm(m - m[:, :1]).max(axis=(1, 2)) > 0.1
         finer, parent = refine(mesh, is_open)
         if not is_open.any() or finer.count_nodes(divisions) > most_nodes:
             return mesh
@@ -65,5 +65,5 @@ def fitted(
 def where_reversed(directions: Directions, mesh: Triangulation) -> Indices:
     """Once for each cell in which a field points far from its mean direction."""
     m = normalised(directions(mesh.centroids))
-    background = mesh.areas @ m
-    return (m @ background < 0.5 * row_norm(background)).astype(np.int64)
+    background = np.tensordot(mesh.areas, m, 1)
+    return (row_dot(m, background) < 0.5 * row_norm(background)).any(axis=1).astype(np.int64)

@@ -3,18 +3,17 @@
 import numpy as np
 
 from ...arrays import Floats
+from ...io.starts import Directions
 from ...mesh.patch import Patch
 from ...mesh.reference import lattice
-from ...mesh.space import Space
 from ...mesh.subdivision import Subdivision
-from ...model.starts import Directions
 
 
-def carried_over(space: Space, u: Floats) -> Directions:
-    """The state, from the six nodes of each coarse cell, on every rank."""
-    assert isinstance(space, Subdivision)
+def carried_over(space: Subdivision, u: Floats) -> Directions:
+    """A state, split into sheets, from six nodes of each coarse cell, on every rank."""
     six = lattice(2)
-    nodes = space.node_at[:, space.lattice.index(six.ij[six.cells(2)[0]] * space.order)]
-    x, m = (space.by_coarse_cell(f[nodes]) for f in (space.x, space.ghosted(u)))
-    patch = Patch(x.reshape(-1, 2), np.arange(6 * len(x)).reshape(-1, 6), m.reshape(-1, 3))
-    return patch.directions
+    chosen = space.lattice.index(six.ij[six.cells(2)[0]] * space.order)
+    x = space.by_coarse_cell(space.lattice_x[:, chosen])
+    m = space.by_coarse_cell(space.ghosted(u)[space.node_at[:, chosen]])
+    cells = np.arange(6 * len(x)).reshape(-1, 6)
+    return Patch(x.reshape(-1, 2), cells, m.reshape(-1, *m.shape[2:]), space.period).directions

@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from ...discretisation import Level
+from ...io.starts import Directions
 from ...mesh import sizing
+from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...model import starts
 from ..adaptation import marking
 from ..adaptation.estimation import estimate_error, largest_error
-from ..adaptation.loop import MARGIN, Level, Round, adapt
+from ..adaptation.loop import MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
 from .relaxation import Relaxed, Relaxer
 from .saddles import MOST_ESCAPES, Settled, mode_from_below, settle
@@ -23,7 +26,8 @@ _MOST_RESCUES = 3
 class _Stage:
     """What one round hands to the next."""
 
-    directions: starts.Directions
+    directions: Directions
+    stretch: tuple[float, float]
     relaxer: Relaxer
     found: Settled | None = None
     is_settled: bool = False
@@ -33,18 +37,19 @@ class _Stage:
     def after(self, relaxed: Relaxed) -> "_Stage":
         """All later states descend from this one."""
         relaxer = replace(self.relaxer, has_lost_charge=relaxed.has_lost_charge)
-        return replace(
-            self, directions=carried_over(relaxed.space, relaxed.point.u), relaxer=relaxer
-        )
+        space, stretch = relaxed.level.space, relaxed.level.stretch
+        assert isinstance(space, Subdivision)
+        directions = carried_over(space, relaxed.sheets)
+        return replace(self, directions=directions, stretch=stretch, relaxer=relaxer)
 
 
 def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) -> Settled:
     """Its `error` exceeds `accuracy` if that cannot be met within the size limit."""
     built, log = relaxer.built, relaxer.log
-    order = built.film.order or 2
+    order = built.adapted_order
     with log.timing("mesh"):
         mesh = _fitted_to_start(relaxer, mesh, order)
-    first = _Stage(relaxer.starter.at, relaxer)
+    first = _Stage(relaxer.starter.at, relaxer.first_stretch, relaxer)
     last = adapt(partial(_round, accuracy), first, mesh, accuracy, order, built, log)
     assert last.found is not None
     if last.is_settled:
@@ -54,24 +59,24 @@ def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) ->
 
 
 def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_Stage]:
+    assert isinstance(low.space, Subdivision)
     relaxer, mesh = stage.relaxer, low.space.coarse
 
     def carried(level: Level) -> np.ndarray:
         with relaxer.log.timing("mesh"):
             return stage.directions(level.space.x[: level.space.owned])
 
-    coarse = relaxer.relax(
-        relaxer.assemble(low.space, low.grid_accuracy), carried(low), is_rough=True
-    )
-    is_guide = not coarse.has_collapsed and relaxer.options.max_iterations > 0
-    u = coarse.onto(high.space) if is_guide else carried(high)
-    fine = relaxer.relax(relaxer.assemble(high.space, high.grid_accuracy), u)
+    coarse = relaxer.relax(replace(low, stretch=stage.stretch), carried(low), is_rough=True)
+    if coarse.has_collapsed or relaxer.options.max_iterations == 0:  # then it is no guide
+        fine = relaxer.relax(replace(high, stretch=stage.stretch), carried(high))
+    else:
+        fine = relaxer.relax(replace(high, stretch=coarse.level.stretch), coarse.onto(high.space))
     with relaxer.log.timing("analyse"):
         error, shares = estimate_error(coarse, fine)
     stage = replace(stage, found=Settled(fine, error=error))
 
     is_lost = coarse.has_collapsed or fine.has_collapsed
-    if is_lost and stage.rescues < _MOST_RESCUES and relaxer.may_hold_skyrmions:
+    if is_lost and stage.rescues < _MOST_RESCUES and relaxer.built.description.has_dmi:
         # It may only have been too small for the mesh: refine where it was, and go back.
         stage = replace(
             stage if fine.has_collapsed else stage.after(fine), rescues=stage.rescues + 1

@@ -1,5 +1,6 @@
 """Minimising on a mesh of a given or a default size, each level starting from the one below."""
 
+from ...discretisation import Level
 from ...mesh.space import Space
 from ..adaptation.estimation import differences
 from ..study import Continuation
@@ -18,7 +19,7 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
     may_climb = hierarchy.divisions > 1 and options.max_iterations > 0 and after.followed is None
     is_nested = may_climb and options.method == "accelerated" and not relaxer.starter.is_stored
     is_checked = may_climb and built.film.mesh_size is None
-    guess = None
+    guess, stretch = None, relaxer.first_stretch
 
     def level(divisions: int) -> Space:
         with relaxer.log.timing("mesh"):
@@ -31,33 +32,37 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
             space, u = level(divisions), None
             # A level too coarse to hold the state is no guide to the next.
             if relaxed is not None and not relaxed.has_collapsed:
-                u = relaxed.onto(space)
+                u, stretch = relaxed.onto(space), relaxed.level.stretch
             if relaxed is not None and is_nested:
                 guess = mode_from_below(relaxer, relaxed, space, guess)
             below, relaxed = relaxed if is_checked else None, None  # make room for this level
             is_rough = divisions < hierarchy.divisions or not is_nested
-            relaxed = relaxer.relax(relaxer.assemble(space), u, is_rough=is_rough)
+            relaxed = relaxer.relax(Level(space, stretch=stretch), u, is_rough=is_rough)
         assert relaxed is not None
         if below is not None and _is_too_coarse(relaxer, below, relaxed):
             return None
         if is_nested:
             return settle(relaxer, relaxed, guess)
-    energy = relaxer.assemble(level(hierarchy.divisions))
+    space = level(hierarchy.divisions)
     earlier = []
-    if after.checkpoint and after.checkpoint.magnetisation.space.nodes == energy.space.nodes:
+    if after.checkpoint and after.checkpoint.magnetisation.space.nodes == space.nodes:
         # The last row is the checkpoint itself, which is reported again.
         earlier = after.checkpoint.extras["history"][:-1].tolist()
     if isinstance(after.followed, Result):
-        guess = softest_mode_on(energy.space, after.followed)
-    return settle(relaxer, relaxer.relax(energy, earlier=earlier), guess)
+        guess = softest_mode_on(space, after.followed)
+    return settle(
+        relaxer, relaxer.relax(Level(space, stretch=relaxer.first_stretch), earlier=earlier), guess
+    )
 
 
 def _is_too_coarse(relaxer: Relaxer, below: Relaxed, relaxed: Relaxed) -> bool:
     if not relaxed.converged:
         return False
     if relaxed.has_collapsed:
-        return relaxer.may_hold_skyrmions
-    if relaxed.texture.name == "stripes":  # on a finer mesh they rearrange, rather than converge
+        return relaxer.built.description.has_dmi  # without it a skyrmion shrinks on any mesh
+    # On a finer mesh stripes rearrange, rather than converge.
+    is_maze = any(texture.name == "stripes" for texture in relaxed.textures)
+    if is_maze and not relaxer.built.film.relax_size:
         return False
     energy, radius = differences(below, relaxed)
     return max(energy, radius or 0.0) / (3 if relaxed.space.order == 1 else 8) > DEFAULT_ACCURACY

@@ -1,7 +1,9 @@
 """From a settled state to its result."""
 
 import numpy as np
+from dolfinx import fem
 
+from ... import parallel
 from ...analysis.angles import angle_condition
 from ...analysis.energy_terms import energy_terms
 from ...analysis.spin_waves import spin_waves
@@ -9,7 +11,7 @@ from ...arrays import Floats
 from ...errors import SolverError
 from ..adaptation.estimation import largest_error
 from .relaxation import HISTORY, Relaxer
-from .result import Result
+from .result import LayerFigures, Result
 from .saddles import Settled
 from .warnings import result_warnings
 
@@ -20,12 +22,22 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
     energy, space, u = relaxed.energy, relaxed.space, relaxed.point.u
     history = np.array(relaxed.rows, dtype=HISTORY)
     iterations, surrogate, update = history[-1].item()[:3]
+    unit = built.scales.energy(built.stack.thickness)
     with log.timing("analyse"):
         texture = relaxed.texture
-        terms = {k: v * built.scales.energy for k, v in energy_terms(energy, u, surrogate).items()}
+        mean_m = parallel.totals(space.comm, energy.nodal.weights @ u) / energy.area
+        layers = [
+            LayerFigures(t.charge, t.radius, t.name, tuple(t.mean_m.tolist()))
+            for t in relaxed.textures
+        ]
+        terms = {k: v * unit for k, v in energy_terms(energy, u, surrogate).items()}
         waves = _spin_waves(relaxer, settled, modes)
         angles = angle_condition(energy.scalar_matrix) if space.order == 1 else None
         log.warn(*result_warnings(relaxer, settled))
+
+    def lowest(field: Floats) -> fem.Function:
+        return space.function(built.stack.split(field)[:, built.stack.layers[0]].mean(axis=1))
+
     asked, error = film.accuracy, settled.error
     is_accurate = asked is None or (error is not None and largest_error(error) <= asked)
     return Result(
@@ -45,7 +57,7 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
         charge=texture.charge,
         texture=texture.name,
         radius=texture.radius,
-        mean_m=tuple(texture.mean_m.tolist()),
+        mean_m=tuple(mean_m.tolist()),
         error_estimate=error,
         stability=settled.stability,
         escapes=settled.escapes,
@@ -54,8 +66,13 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
         halvings=int(history["halvings"].sum()),
         seconds=space.comm.bcast(log.seconds),
         warnings=tuple(log.warnings),
+        skyrmions=relaxed.skyrmions,
+        size=tuple(np.ptp(space.bounds, axis=0).tolist()) if any(space.period) else None,
+        energy_density=sum(terms.values()) / unit / energy.area * built.scales.density,
+        layers=tuple(layers),
         history=history,
-        modes=tuple((space.function(real), space.function(imag)) for _, real, imag in waves),
+        modes=tuple((lowest(real), lowest(imag)) for _, real, imag in waves),
+        mode_fields=tuple(real + 1j * imag for _, real, imag in waves),
         magnetisation=built.magnetisation(space, u),
         softest_mode=settled.mode,
     )

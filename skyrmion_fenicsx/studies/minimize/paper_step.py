@@ -34,14 +34,14 @@ def tangent_plane_step(
         options = SolverOptions(petsc=dict(petsc or {}))
     with confined(film.comm):
         built, starter, energy = assembled(film, initial)
-        space, quadratic = energy.space, energy.quadratic
-        point = quadratic.at(starter.prepare(energy, None))
-        update = UpdateSolver(quadratic, options.petsc).solve(point)
+        space, nodal = energy.space, energy.nodal
+        point = nodal.at(starter.prepare(energy, None))
+        update = UpdateSolver(nodal, options.petsc).solve(point)
         return Step(
             m=space.function(point.u),
             w=space.function(update.w, "w"),
-            next=State(built.magnetisation(space, quadratic.moved(point, -update.w).u)),
-            surrogate_energy=quadratic.value(point),
+            next=State(built.magnetisation(space, nodal.moved(point, -update.w).u)),
+            surrogate_energy=nodal.value(point),
             update_energy=update.energy,
         )
 
@@ -50,4 +50,4 @@ def surrogate_energy(film: Film, v: Any) -> float:
     """J_h of any field on `film.mesh`, given like a start, but not normalised. Collective."""
     with confined(film.comm):
         _, starter, energy = assembled(film, v)
-        return energy.quadratic.value(energy.quadratic.at(starter.on(energy.space)))
+        return energy.nodal.value(energy.nodal.at(starter.on(energy.space)))

@@ -9,10 +9,10 @@ import numpy as np
 from dolfinx import fem
 
 from ...analysis.charge import ChargeWatch
+from ...analysis.chirality import opposed_layers
 from ...arrays import Floats
-from ...discretisation import Discretisation
+from ...discretisation import Discretisation, Level
 from ...energy.film_energy import FilmEnergy
-from ...mesh.space import Space
 from ...model.solver_options import SolverOptions
 from ...solvers.accelerated import accelerated
 from ...solvers.tangent_plane import tangent_plane
@@ -20,6 +20,7 @@ from ...solvers.update import UpdateSolver
 from ..solution import Solution
 from ..starting import Starter
 from ..study import Checkpoint, Log, Observer, Progress
+from .cell_size import SizeSearch
 
 HISTORY = np.dtype(
     [
@@ -50,12 +51,20 @@ class Iteration:
 
 @dataclass(frozen=True, eq=False)
 class Relaxed(Solution):
+    level: Level
     converged: bool
     rows: list[tuple[Any, ...]]
     # Whether charge was lost through the mesh, other than in tidying up a rough start: on the way
     # to this state, and on that way or any that led up to it.
     has_collapsed: bool
     has_lost_charge: bool
+
+    def then(self, later: "Relaxed") -> "Relaxed":
+        """The later state, with what was lost on the way to this one."""
+        is_lost = self.has_collapsed or later.has_collapsed
+        return replace(
+            later, has_collapsed=is_lost, has_lost_charge=is_lost or later.has_lost_charge
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +83,17 @@ class Relaxer:
         return self.options.tolerance_for(self.built.film.accuracy)
 
     @property
-    def may_hold_skyrmions(self) -> bool:
-        """Without DMI a skyrmion shrinks to nothing on any mesh."""
-        return any(medium.kappa != 0 for medium in self.built.description.media)
+    def first_stretch(self) -> tuple[float, float]:
+        x, y = self.starter.stretch.tolist() if self.built.film.relax_size else (1.0, 1.0)
+        return x, y
 
-    def assemble(self, space: Space, grid_accuracy: float | None = None) -> FilmEnergy:
+    def assemble(self, level: Level) -> FilmEnergy:
         with self.log.timing("assemble"):
-            return self.built.energy(space, grid_accuracy)
+            return self.built.energy(level)
 
     def relax(
         self,
-        energy: FilmEnergy,
+        level: Level,
         u: Floats | None = None,
         *,
         is_rough: bool = False,
@@ -95,20 +104,52 @@ class Relaxer:
         A rough state only serves to choose or to start on another mesh, so it takes the fast
         method, and no stopping test.
         """
-        space, quadratic, options = energy.space, energy.quadratic, self.options
         with self.log.timing("solve"):
-            point = quadratic.at(self.starter.prepare(energy, u))
-            updates = UpdateSolver(quadratic, options.petsc)
+            u = self.starter.on(level.space) if u is None else u
+        relaxed = self._at_fixed_size(level, u, is_rough, earlier)
+        if not self.built.film.relax_size:
+            return relaxed
+        search = SizeSearch((self.built.film.accuracy or 1e-3) / 30)
+        while relaxed.converged:
+            stretch = search.next(relaxed, relaxed.level, self.assemble)
+            if stretch is None:
+                return replace(relaxed, converged=search.has_settled)
+            level = replace(level, stretch=stretch)
+            relaxed = relaxed.then(
+                self._at_fixed_size(level, relaxed.point.u, is_rough, relaxed.rows)
+            )
+        return relaxed
+
+    def checked_start(self, energy: FilmEnergy, u: Floats | None) -> tuple[Floats, bool]:
+        """Ready to be relaxed; and whether losing its charge would be the fault of the mesh."""
+        u = self.starter.prepare(energy, u)
+        may_oppose = self.starter.is_foreign and energy.description.has_dmi
+        layers = opposed_layers(energy, u) if may_oppose else []
+        if layers:
+            where = f" in layer {layers[0]}" * (len(energy.stack.layers) > 1)
+            self.log.warn(
+                f"the start has the chirality that D disfavours{where}, so its walls may turn over "
+                "or vanish. If it comes from another program, check the sign of D."
+            )
+        return u, self.starter.is_smooth and not layers
+
+    def _at_fixed_size(
+        self, level: Level, u: Floats, is_rough: bool, earlier: Sequence[tuple[Any, ...]]
+    ) -> Relaxed:
+        energy = self.assemble(level)
+        space, nodal, options = energy.space, energy.nodal, self.options
+        with self.log.timing("solve"):
+            u, is_smooth = self.checked_start(energy, u)
+            point = nodal.at(u)
+            updates = UpdateSolver(nodal, options.petsc)
             if options.method == "tangent-plane" and not is_rough:
-                iterates = tangent_plane(quadratic, point, self.tolerance, updates)
+                iterates = tangent_plane(nodal, point, self.tolerance, updates)
             else:
-                iterates = accelerated(
-                    quadratic, point, self.tolerance, None if is_rough else updates
-                )
-            watch, rows = ChargeWatch(space, point.u), list(earlier)
+                iterates = accelerated(nodal, point, self.tolerance, None if is_rough else updates)
+            watch, rows = ChargeWatch(space, energy.stack.split(u)), list(earlier)
 
             def checkpoint() -> Checkpoint:
-                is_lost = self.has_lost_charge or (self.starter.is_smooth and watch.jump() != 0)
+                is_lost = self.has_lost_charge or (is_smooth and watch.jump() != 0)
                 extras = {"history": np.array(rows, HISTORY), "lost_charge": np.array(is_lost)}
                 return Checkpoint(self.built.magnetisation(space, point.u), extras)
 
@@ -117,13 +158,13 @@ class Relaxer:
                 is_last = count >= options.max_iterations
                 if is_last and not (iterate.is_exact or is_rough):
                     iterate = replace(iterate, update_energy=updates.test(point), is_exact=True)
-                value, size = quadratic.value(point), iterate.update_energy
+                value, size = nodal.value(point), iterate.update_energy
                 rows.append((count, value, size, iterate.is_exact, iterate.halvings))
-                watch.follow(point.u)
+                watch.follow(energy.stack.split(point.u))
                 text = (
                     f"{space.nodes:,} nodes, iteration {count}: J = {value:.8g}, J(w) = {size:.1e}"
                 )
-                step = Iteration(count, value, size, space.nodes, partial(space.function, point.u))
+                step = Iteration(count, value, size, space.nodes, partial(_lowest, energy, point.u))
                 self.observer(Progress(text, checkpoint, step))
                 if is_last:
                     break
@@ -132,11 +173,17 @@ class Relaxer:
                 rows[-1] = (count, value, size, True, iterate.halvings)
             for name in updates.unused_options:
                 self.log.warn(f"PETSc did not use the option solver.petsc.{name}. Is it misspelt?")
-            if self.starter.is_smooth:
+            if is_smooth:
                 is_lost = watch.jump() != 0
             else:
                 is_lost = (
                     self.starter.is_bubble and Solution(energy, point).texture.name == "uniform"
                 )
         has_converged = size <= self.tolerance
-        return Relaxed(energy, point, has_converged, rows, is_lost, is_lost or self.has_lost_charge)
+        return Relaxed(
+            energy, point, level, has_converged, rows, is_lost, is_lost or self.has_lost_charge
+        )
+
+
+def _lowest(energy: FilmEnergy, u: Floats) -> fem.Function:
+    return energy.space.function(energy.stack.at_mid_height(energy.stack.split(u), 0))

@@ -1,6 +1,6 @@
 """What a minimisation found."""
 
-from dataclasses import InitVar, asdict, dataclass, field, fields, is_dataclass, replace
+from dataclasses import InitVar, dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from dolfinx import fem
 
 from ... import __version__, parallel
 from ...analysis.angles import AngleCondition
+from ...analysis.skyrmions import Skyrmion
 from ...analysis.stability import Stability
 from ...arrays import Floats
 from ...errors import InputError
@@ -22,6 +23,16 @@ from ..adaptation.estimation import ErrorEstimate
 from ..study import SUMMARY_FORMAT
 
 NOT_IN_SUMMARY = {"in_summary": False}
+
+
+@dataclass(frozen=True)
+class LayerFigures:
+    """Read at the layer's mid-height."""
+
+    charge: float
+    radius: float | None
+    texture: str
+    mean_m: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,16 +64,26 @@ class Result(State):
     halvings: int
     seconds: dict[str, float]
     warnings: tuple[str, ...]
+    skyrmions: tuple[Skyrmion, ...]
+    size: tuple[float, ...] | None
+    energy_density: float
+    layers: tuple[LayerFigures, ...]
     # One row an iteration, with the columns of history.csv.
     history: np.ndarray = field(metadata=NOT_IN_SUMMARY)
     # The real and imaginary part of the mode of each frequency.
     modes: tuple[tuple[fem.Function, fem.Function], ...] = field(metadata=NOT_IN_SUMMARY)
     magnetisation: InitVar[Magnetisation]
     softest_mode: InitVar[Floats | None]
+    mode_fields: InitVar[tuple[np.ndarray, ...]]
 
-    def __post_init__(self, magnetisation: Magnetisation, softest_mode: Floats | None) -> None:
+    def __post_init__(
+        self,
+        magnetisation: Magnetisation,
+        softest_mode: Floats | None,
+        mode_fields: tuple[np.ndarray, ...],
+    ) -> None:
         State.__init__(self, magnetisation)
-        vars(self)["_softest_mode"] = softest_mode
+        vars(self).update(_softest_mode=softest_mode, _mode_fields=mode_fields)
 
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
@@ -77,15 +98,12 @@ class Result(State):
         if not 0 <= index < len(self.modes):
             raise InputError(f"there is no mode {index}: {len(self.modes)} were computed.", "modes")
         held = magnetisation_of(self)
-        fields = [part.x.array.reshape(-1, 3)[: held.space.owned] for part in self.modes[index]]
-        state, *parts = (replace(held, u=u).sketch() for u in (held.u, *fields))
-
-        def draw() -> None:
-            assert state is not None and parts[0] is not None and parts[1] is not None
-            mode = parts[0].patch.values + 1j * parts[1].patch.values
-            draw_mode(state, mode, self.frequencies[index], Path(path))
-
-        parallel.on_root(held.space.comm, draw)
+        state, mode = held.sketch(), vars(self)["_mode_fields"][index]
+        real, imaginary = (replace(held, u=part).sketch() for part in (mode.real, mode.imag))
+        with parallel.failing_together(held.space.comm):
+            if state is not None and real is not None and imaginary is not None:
+                values = real.patch.values + 1j * imaginary.patch.values
+                draw_mode(state, values, self.frequencies[index], Path(path))
 
     def __repr__(self) -> str:
         shown = ("texture", "converged", "energy", "charge", "radius", "nodes")
@@ -99,7 +117,7 @@ def softest_mode_on(space: Space, result: Result) -> Floats | None:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
+        return {part.name: _plain(getattr(value, part.name)) for part in fields(value)}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return dict(value) if isinstance(value, dict) else value

@@ -1,13 +1,11 @@
 """Naming the kind of a critical point, and stepping off it if it is a saddle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ... import parallel
 from ...analysis.stability import Stability, assess, softest_mode
 from ...arrays import Floats, row_norm
 from ...mesh.space import Space
-from ...mesh.subdivision import Subdivision
-from ...random_directions import random_directions
 from ...solvers.descent import descend
 from ..adaptation.estimation import ErrorEstimate
 from .relaxation import Relaxed, Relaxer
@@ -44,11 +42,7 @@ def settle(
         u = _step_off(relaxed, mode) if may_escape else None
         if u is None:
             return Settled(relaxed, stability, mode, escapes, error)
-        after = relaxer.relax(relaxed.energy, u, earlier=relaxed.rows)
-        is_lost = relaxed.has_collapsed or after.has_collapsed
-        relaxed = replace(
-            after, has_collapsed=is_lost, has_lost_charge=is_lost or after.has_lost_charge
-        )
+        relaxed = relaxed.then(relaxer.relax(relaxed.level, u, earlier=relaxed.rows))
         escapes, guess = escapes + 1, None
     return Settled(relaxed, escapes=escapes, error=error)
 
@@ -59,20 +53,19 @@ def mode_from_below(
     """The softest mode of the level below, where it is cheaper to find, from a `guess` there."""
     if not below.converged or relaxer.options.saddles == "ignore":
         return None
-    assert isinstance(below.space, Subdivision) and isinstance(space, Subdivision)
     with relaxer.log.timing("analyse"):
-        return space.interpolate(below.space, softest_mode(below.energy, below.point, guess)[1])
+        return below.onto(space, softest_mode(below.energy, below.point, guess)[1])
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:
-    space, quadratic, point = relaxed.space, relaxed.energy.quadratic, relaxed.point
+    space, nodal, point = relaxed.space, relaxed.energy.nodal, relaxed.point
     step = 0.5 * mode / parallel.largest(space.comm, row_norm(mode))
     # An eigenvector has no sign of its own. This one does not depend on the number of ranks.
-    noise = random_directions(space.x[: space.owned], space.bounds, seed=1)
+    noise = relaxed.energy.noise(seed=1)
     if parallel.dot(space.comm, step, noise) < 0:
         step = -step
-    found = [lower[0] for sign in (1, -1) if (lower := descend(quadratic, point, sign * step))]
-    gains = [-quadratic.change(point, lower) for lower in found]
+    found = [lower[0] for sign in (1, -1) if (lower := descend(nodal, point, sign * step))]
+    gains = [-nodal.change(point, lower) for lower in found]
     if not found:
         return None
     # The second way only if it is clearly steeper, lest rounding decide a symmetric case.

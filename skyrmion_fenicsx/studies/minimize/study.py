@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import parallel
-from ...discretisation import Discretisation
+from ...discretisation import Discretisation, Level
 from ...errors import under_key
 from ...io.tables import write_csv
 from ...model.film import Film
@@ -73,8 +73,8 @@ class Minimisation(Study):
 
     def check(self, film: Film, start: Any) -> tuple[dict[str, str], list[str]]:
         relaxer = self.relaxer(film, start, lambda _: None, Continuation())
-        energy = relaxer.assemble(relaxer.built.hierarchy.finest)
-        relaxer.starter.prepare(energy, None)
+        energy = relaxer.assemble(Level(relaxer.built.hierarchy.finest))
+        relaxer.checked_start(energy, None)
         return report.film_lines(relaxer.built, energy), relaxer.log.warnings
 
     def files(self, result: Result) -> Writers:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...analysis.charge import largest_turn
 from ...analysis.local_error import estimate_change
+from ...analysis.stability import largest_turn_in
 from ...model.film import Film
 from ..adaptation.estimation import largest_error
 from .relaxation import Relaxer
@@ -17,7 +17,12 @@ _LARGE_CHANGE = 0.1
 def result_warnings(relaxer: Relaxer, settled: Settled) -> Iterator[str]:
     film, relaxed = relaxer.built.film, settled.relaxed
     space, (count, _, update, *_) = relaxed.space, relaxed.rows[-1]
-    if not relaxed.converged:
+    if not relaxed.converged and update <= relaxer.tolerance:
+        yield (
+            "not converged: the cell's size does not settle. It changes at most 2.5 times; this "
+            "state may have no period of its own, as a lone skyrmion has none."
+        )
+    elif not relaxed.converged:
         limit = relaxer.options.max_iterations
         cause = (
             "Raise solver.max_iterations; initial.file can carry on from the saved state."
@@ -35,7 +40,7 @@ def result_warnings(relaxer: Relaxer, settled: Settled) -> Iterator[str]:
             "a skyrmion collapsed through the mesh, or the charge jumped there. The state may be "
             "an artefact: on a finer mesh, or with mesh.accuracy, a small skyrmion may survive."
         )
-    turn = largest_turn(space, space.ghosted(relaxed.point.u))
+    turn = largest_turn_in(relaxed.energy, relaxed.point.u)
     if turn > _LARGEST_TURN[space.order] and settled.error is None:
         yield (
             f"the mesh does not resolve the state: m turns by {turn:.0f}° between neighbouring "
@@ -50,8 +55,8 @@ def result_warnings(relaxer: Relaxer, settled: Settled) -> Iterator[str]:
             "this state is a saddle, not a minimum: the lowest eigenvalue of the Hessian is "
             f"{settled.stability.lowest_eigenvalue:.3g}. {cure}"
         ).strip()
-    medium = relaxed.energy.description.media[0]
-    if medium.stray_field.any() and not medium.has_full_stray_field and relaxed.converged:
+    media = relaxed.energy.description.media
+    if media["has_stray_field"][0] and not media["has_full_stray_field"][0] and relaxed.converged:
         what, change = estimate_change(relaxed.energy, relaxed.point, relaxed.texture)
         if change > _LARGE_CHANGE:
             amount = "half or more" if change > 0.45 else f"roughly {change:.0%}"

@@ -6,7 +6,6 @@ import numpy as np
 
 from ... import parallel
 from ...model.spec import Spec
-from ...random_directions import random_directions
 from ..case import Case
 from ..starting import assembled
 from .plan import Plan
@@ -40,9 +39,9 @@ def _responses(case: Case) -> tuple[str, str]:
     """Of the start, and of the energy, to a random field. Rounded, to be alike on any ranks."""
     # A start that the case describes needs no fingerprint, and its file may have been replaced.
     _, starter, energy = assembled(case.film, None if isinstance(case.start, Spec) else case.start)
-    space, quadratic = energy.space, energy.quadratic
-    noise = random_directions(space.x[: space.owned], space.bounds, seed=2)
+    space, nodal = energy.space, energy.nodal
+    noise = energy.noise(seed=2)
     start = parallel.dot(space.comm, noise, starter.prepare(energy, None))
     # Smooth fields show the terms without derivatives, which exchange would drown in noise.
-    smooth = quadratic.precondition(np.abs(quadratic.weights)[:, None] * (noise + 0.5))
-    return f"{start:.7g}", f"{quadratic.value(quadratic.at(smooth)):.8g}"
+    smooth = nodal.precondition(np.abs(nodal.weights)[:, None] * (noise + 0.5))
+    return f"{start:.7g}", f"{nodal.value(nodal.at(smooth)):.8g}"

@@ -1,7 +1,8 @@
-"""The problem that the solvers see: a quadratic energy of unit vectors."""
+"""The problem that the solvers see: an energy of unit vectors at nodes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 from mpi4py import MPI
 
@@ -22,15 +23,38 @@ class Point:
     gradient: Floats
     multiplier: Floats
     tangent_gradient: Floats
+    # This rank's share of N(u), and N's part of the gradient.
+    nonlinear: tuple[float, Floats] | None = None
+
+
+class Nonlinear(Protocol):
+    def __call__(self, u: Floats) -> tuple[float, Floats]:
+        """This rank's share of the value, and the gradient."""
+
+    def hessian(self, u: Floats) -> BlockMatrix: ...
 
 
 @dataclass(frozen=True, eq=False)
-class QuadraticEnergy:
-    """J(u) = ½uᵀ(A + C)u − bᵀu, with A positive semidefinite and C any symmetric operator."""
+class Hessian:
+    """v ↦ (matrix + C − diag λ)v, whose tangent part is the Hessian's on the spheres."""
+
+    matrix: BlockMatrix
+    correction: Operator | None
+    multiplier: Floats
+
+    def __call__(self, v: Floats) -> Floats:
+        product = self.matrix @ v - self.multiplier[:, None] * v
+        return product if self.correction is None else product + self.correction(v)
+
+
+@dataclass(frozen=True, eq=False)
+class NodalEnergy:
+    """J(u) = ½uᵀ(A + C)u − bᵀu + N(u), with A positive semidefinite and C symmetric."""
 
     matrix: BlockMatrix
     load: Floats | None
     correction: Operator | None
+    nonlinear: Nonlinear | None
     pinned: Indices
     # Added to A, node by node, in the tangent-plane step. It is constant on unit fields.
     shift: Floats
@@ -50,10 +74,20 @@ class QuadraticEnergy:
             gradient += self.correction(u)
         if self.load is not None:
             gradient -= self.load
+        nonlinear = None if self.nonlinear is None else self.nonlinear(u)
+        if nonlinear is not None:
+            gradient += nonlinear[1]
         multiplier = row_dot(u, gradient)
         tangent_gradient = gradient - multiplier[:, None] * u
         tangent_gradient[self.pinned] = 0
-        return Point(u, gradient, multiplier, tangent_gradient)
+        return Point(u, gradient, multiplier, tangent_gradient, nonlinear)
+
+    def hessian(self, point: Point) -> Hessian:
+        if self.nonlinear is None:
+            return Hessian(self.matrix, self.correction, point.multiplier)
+        matrix = self.matrix.petsc.copy()
+        matrix.axpy(1.0, self.nonlinear.hessian(point.u).petsc)
+        return Hessian(BlockMatrix(matrix), self.correction, point.multiplier)
 
     def moved(self, point: Point, step: Floats) -> Point:
         """The nodal projection of u + step."""
@@ -63,7 +97,9 @@ class QuadraticEnergy:
 
     def value(self, point: Point) -> float:
         linear = 0.0 if self.load is None else np.vdot(self.load, point.u)
-        return parallel.total(self.comm, point.multiplier.sum() - linear) / 2
+        rest, pull = point.nonlinear or (0.0, None)
+        linear += 0.0 if pull is None else np.vdot(pull, point.u)
+        return parallel.total(self.comm, point.multiplier.sum() - linear + 2 * rest) / 2
 
     def change(self, old: Point, new: Point) -> float:
         """J(new) − J(old), to a relative accuracy that a difference of values would lose."""
@@ -71,7 +107,16 @@ class QuadraticEnergy:
         # On the sphere step·u = −½|step|², which removes the large normal part exactly.
         curvature = np.vdot(step, new.gradient - old.gradient)
         curvature -= np.vdot(old.multiplier, row_dot(step, step))
-        return parallel.total(self.comm, np.vdot(step, old.tangent_gradient) + curvature / 2)
+        change = parallel.total(self.comm, np.vdot(step, old.tangent_gradient) + curvature / 2)
+        if old.nonlinear is None or new.nonlinear is None:
+            return change
+        # That was the trapezoidal rule. Its error in N counts while it is above rounding.
+        (before, first), (after, second) = old.nonlinear, new.nonlinear
+        missed, size = parallel.totals(
+            self.comm,
+            [after - before - np.vdot(step, first + second) / 2, abs(after) + abs(before)],
+        )
+        return change + (float(missed) if abs(missed) > 1e-12 * size else 0.0)
 
 
 @dataclass(frozen=True, eq=False)

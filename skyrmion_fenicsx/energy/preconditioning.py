@@ -1,0 +1,78 @@
+"""The scalar matrices that stand in for the energy in the preconditioner."""
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..cache import Cache
+from ..solvers.blocks import BlockMatrix
+from ..solvers.nodal_energy import Operator
+from ..solvers.preconditioner import Preconditioner, StackPreconditioner
+from . import integrals
+from .description import EnergyDescription
+from .layout import Layout
+from .local import wall_widths
+from .terms.interlayer import Coupling
+
+
+def preconditioner(
+    description: EnergyDescription,
+    layouts: list[Layout],
+    couplings: list[Coupling],
+    is_pinned: Mask,
+    area: float,
+    cache: Cache,
+    inertia: float = 0.0,
+) -> tuple[BlockMatrix, Operator]:
+    """Stiffness plus a mass that the wall width sets; and its inverse, on all sheets.
+
+    `inertia` adds so many times the mass, weighted by Ms, as an implicit time step does.
+    """
+    stack, length = description.stack, description.length
+
+    def rate(widths: Floats) -> Floats:
+        # Rounded to a few steps an octave, so that neighbouring points of a sweep share it.
+        return 2.0 ** (np.rint(4 * np.log2(area / widths**2 + 4)) / 4) / area
+
+    own = [description.compositions[sheet.layer] for sheet in stack.sheets]
+    usual = [layer.media for layer in own]
+    rates = [rate(wall_widths(media, description.field_strength)) for media in usual]
+    stiffness = np.array([media["A"][0] for media in usual])
+    masses = np.array(
+        [r[0] + inertia * m["Ms"][0] / m["A"][0] for r, m in zip(rates, usual, strict=True)]
+    )
+    softest = int(masses.argmin())
+    layout, everywhere = layouts[softest], np.flatnonzero(stack.split(is_pinned).all(axis=1))
+
+    def factor(added: float) -> tuple[BlockMatrix, Operator]:
+        a = layout.media["A"]
+        mass = a * (rate(layout.wall_widths) + added) + inertia * layout.media["Ms"]
+        matrix = layout.matrix(integrals.stiffness_and_mass, stiffness=a, mass=mass / length**2)
+        return matrix, Preconditioner(matrix, everywhere, layout.space.prolongations())
+
+    def build() -> tuple[BlockMatrix, Operator]:
+        if len(stack) == 1:
+            return factor(0.0)
+        weights = stack.shares * stiffness
+        across = np.diag(weights * (masses - masses[softest]))
+        for coupling in couplings:
+            pair, size = slice(coupling.lower, coupling.lower + 2), abs(coupling.strength)
+            across[pair, pair] += [[size, -coupling.strength], [-coupling.strength, size]]
+        # Patterns through the thickness that the stiffness and the couplings both leave apart.
+        values, vectors = np.linalg.eigh(across / np.sqrt(np.outer(weights, weights)))
+        octaves = np.rint(np.log2(1 + values.clip(min=0) / masses[softest]))
+        factors = {n: factor(masses[softest] * (2.0**n - 1)) for n in np.unique(octaves)}
+        patterns = vectors * np.sqrt(stiffness[softest] / weights)[:, None]
+        inverses = [factors[n][1] for n in octaves]
+        return factors[octaves[0]][0], StackPreconditioner(
+            patterns, inverses, np.flatnonzero(is_pinned)
+        )
+
+    numbers = [
+        *(r / length**2 for r in rates),
+        *(media["A"] for media in usual),
+        masses - masses.min(),
+    ]
+    numbers.append(np.array([coupling.strength for coupling in couplings]))
+    where = own[softest].places if description.has_exact_media else layout.key
+    key = where, description.pins, stack.shares.tobytes(), np.concatenate(numbers).tobytes()
+    return cache.get(f"preconditioner {inertia}", key, build)

@@ -1,0 +1,16 @@
+"""Uniaxial anisotropy, K(1 − (m·e)²); or for a model ½μm_z²."""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...model.media import NORMAL_PROJECTOR, Media
+from ..term import QuadraticTerm
+
+
+def _matrix(media: Media) -> Floats:
+    axis = media["easy_axis"]
+    across = np.eye(3) - axis[:, :, None] * axis[:, None, :]
+    return 2 * media["K"][:, None, None] * across + np.multiply.outer(media["mu"], NORMAL_PROJECTOR)
+
+
+TERM = QuadraticTerm("anisotropy", _matrix)

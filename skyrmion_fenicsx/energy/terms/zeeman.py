@@ -1,0 +1,20 @@
+"""The applied field, −Ms B·m."""
+
+import ufl
+
+from ...arrays import Floats
+from ..forms import Symbols, Template
+from ..layout import Layout
+
+
+@Template
+def _pull(symbols: Symbols) -> ufl.Form:
+    _, v = symbols.arguments()
+    field = symbols.parameter("weight") * symbols.vector_field("field")
+    return ufl.inner(field, v) * symbols.dx_local
+
+
+def load(layout: Layout, field: Floats) -> Floats:
+    """The b of the energy −b·u, for a dimensionless field at the nodes."""
+    weight = layout.media["Ms"] / layout.length**2
+    return layout.vector(_pull, weight=weight, field=layout.space.function(field)).reshape(-1, 3)

@@ -1,0 +1,127 @@
+"""What one layer is made of, from place to place."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices, normalised
+from ..errors import InputError, under_key
+from .functions import finite, numbers_at, probes_in
+from .grains import Spread, Tessellation
+from .materials import Material, Model, changed, changes_in
+from .media import Media, Scales
+from .regions import Region
+
+_POSITIVE = ("Ms", "A")
+
+
+@dataclass(frozen=True)
+class Composition:
+    """`regions` are those that act on this layer, each with its number in the film."""
+
+    material: Material | Model
+    regions: tuple[tuple[int, Region], ...]
+    scales: Scales
+    # Slices let m twist, so with bulk DMI each has that term.
+    is_sliced: bool = False
+
+    @cached_property
+    def materials(self) -> list[Any]:
+        """The layer's own, then each region's."""
+        found: list[Any] = [self.material]
+        for index, region in self.regions:
+            with under_key(f"regions.{index}"):
+                found.append(changed(found[0], region))
+        return found
+
+    @cached_property
+    def media(self) -> Media:
+        media = Media.of(self.materials, self.scales)
+        return Media({**media.values, "twist": media["is_bulk"]}) if self.is_sliced else media
+
+    @property
+    def places(self) -> tuple[tuple[int, Hashable], ...]:
+        return tuple((index, region.shape or region.group) for index, region in self.regions)
+
+    @property
+    def has_functions(self) -> bool:
+        return any(_functions(region) for _, region in self.regions)
+
+    def probed(self, bounds: Floats, z: float) -> Media:
+        """The media, with samples of any functions of position."""
+        found = [self.media]
+        for row, (index, region) in enumerate(self.regions, start=1):
+            if _functions(region):
+                box = bounds if region.shape is None else region.shape.bounds().clip(*bounds)
+                x = probes_in(box)
+                x = x if region.shape is None else x[region.shape.contains(x)]
+                media = self.media.take(np.full(len(x), row))
+                with np.errstate(all="ignore"):
+                    for key, function in _functions(region).items():
+                        with under_key(f"regions.{index}.{key}"):
+                            media[key][:] = numbers_at(function, x, z) / self.scales.unit_of(key)
+                # A probe may lie off the film, where the function need not hold.
+                is_sound = np.isfinite(sum(media[key] for key in _functions(region)))
+                found.append(media.take(is_sound & (media["A"] > 0) & (media["Ms"] > 0)))
+        return Media.joined(found)
+
+    def at(
+        self, x: Floats, z: float, owner: Indices, grains: Tessellation | None
+    ) -> tuple[Media, Indices]:
+        """The media at points, and each point's row. `owner` is its row of `media`."""
+        grain = np.zeros_like(owner) if grains is None else grains.grain_at(x)
+        rows: Indices
+        if self.has_functions:
+            media, rows = self.media.take(owner), np.arange(len(x))
+            self._evaluate(media, x, z, owner)
+        else:
+            pairs, rows = _distinct(grain.astype(np.int64) * len(self.media) + owner)
+            grain, owner = np.divmod(pairs, len(self.media))
+            media = self.media.take(owner)
+        if grains is not None:
+            self._scatter(media, grains.grains.spread, lambda name: grains.fractions(name, grain))
+        return media, rows
+
+    def _evaluate(self, media: Media, x: Floats, z: float, owner: Indices) -> None:
+        for row, (index, region) in enumerate(self.regions, start=1):
+            for key, function in _functions(region).items() if (owner == row).any() else ():
+                with under_key(f"regions.{index}.{key}"):
+                    values = finite(numbers_at(function, x[owner == row], z))
+                    if key in _POSITIVE and values.min() <= 0:
+                        raise InputError("the function must be positive. A hole leaves a part out.")
+                with under_key(f"regions.{index}"):
+                    self.materials[row].replace(**{key: float(np.abs(values).max())})
+                media[key][owner == row] = values / self.scales.unit_of(key)
+
+    def _scatter(self, media: Media, spread: Spread, fractions: Callable[[str], Floats]) -> None:
+        from scipy.spatial.transform import Rotation
+        from scipy.special import ndtri
+
+        for key, size in ((key, size) for key, size in spread if size):
+            column, deviates = media[key], ndtri(fractions(key))
+            if column.ndim > 1:  # directions turn by a normal angle, about a random axis
+                axes = ndtri(np.transpose([fractions(f"{key} {name}") for name in "xyz"]))
+                axes = normalised(np.cross(axes, column) if column.ndim == 2 else axes)
+                turns = Rotation.from_rotvec(size * deviates[:, None] * axes).as_matrix()
+                column[:] = np.einsum("kij,k...j->k...i", turns, column)
+            elif isinstance(size, str):
+                column *= 1 + float(size.removesuffix("%")) / 100 * deviates
+            else:
+                column += size / self.scales.unit_of(key) * deviates
+            if key in _POSITIVE and (column <= 0).any():
+                raise InputError(
+                    f"is so large that a grain's {key} is not positive.", f"grains.spread.{key}"
+                )
+
+
+def _functions(region: Region) -> dict[str, Any]:
+    return {key: value for key, value in changes_in(region).items() if callable(value)}
+
+
+def _distinct(numbers: Indices) -> tuple[Indices, Indices]:
+    """As `np.unique` with its inverse, but without sorting."""
+    is_used = np.bincount(numbers) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[numbers]

@@ -1,0 +1,115 @@
+"""Material values made dimensionless, for many places at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, normalised
+from . import units
+from .materials import KINDS, Material, Model, mu_of
+from .spec import unit_vector
+from .units import MU0
+
+# Rows d₁ and d₂ of the density Σᵢ m·(dᵢ × ∂ᵢm).
+DMI_VECTORS = {
+    "bulk": np.array([[1.0, 0, 0], [0, 1, 0]]),
+    "interfacial": np.array([[0.0, -1, 0], [1, 0, 0]]),
+    "D2d": np.array([[-1.0, 0, 0], [0, 1, 0]]),
+}
+NORMAL_PROJECTOR = np.diag([0.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What 1 stands for, in SI, in the dimensionless problem. For a `Model`, all are 1."""
+
+    length: float = 1.0
+    stiffness: float = 1.0
+    magnetisation: float = 1.0
+    density: float = 1.0
+    field: float = 1.0
+    frequency: float = 1.0
+
+    @classmethod
+    def of(cls, material: Material | Model) -> "Scales":
+        if isinstance(material, Model):
+            return cls()
+        field, density = MU0 * material.Ms, MU0 * material.Ms**2
+        frequency = units.GYROMAGNETIC_RATIO * field / (2 * math.pi)
+        length = math.sqrt(2 * material.A / density)
+        return cls(length, material.A, material.Ms, density, field, frequency)
+
+    def energy(self, thickness: float) -> float:
+        return self.density * self.length**2 * thickness
+
+    def unit_of(self, key: str) -> float:
+        """For a material key that is one number."""
+        return {
+            units.NUMBER: 1.0,
+            units.MAGNETISATION: self.magnetisation,
+            units.STIFFNESS: self.stiffness,
+            units.ENERGY_DENSITY: self.density,
+            units.AREAL_ENERGY: self.density * self.length,
+        }[KINDS[key]]
+
+
+@dataclass(frozen=True, eq=False)
+class Media:
+    """By material key, arrays with a row for each medium. `A` is a, and `D` is κ."""
+
+    values: Mapping[str, np.ndarray]
+
+    @classmethod
+    def of(cls, materials: Sequence[Material | Model], scales: Scales) -> "Media":
+        rows = [_dimensionless(material, scales) for material in materials]
+        return cls({key: np.array([row[key] for row in rows], dtype=float) for key in rows[0]})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Media"]) -> "Media":
+        return cls({key: np.concatenate([part[key] for part in parts]) for key in parts[0].values})
+
+    def __getitem__(self, key: str) -> Floats:
+        return self.values[key]
+
+    def __len__(self) -> int:
+        return len(self["A"])
+
+    def take(self, rows: Any) -> "Media":
+        return Media({key: column[rows] for key, column in self.values.items()})
+
+    @property
+    def wavenumber(self) -> Floats:
+        """Of the fastest helix that the DMI favours."""
+        d = self["dmi"]
+        (xx, xy), (_, yy) = np.einsum("kic,kjc->ijk", d, d)
+        largest = np.sqrt((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
+        return np.abs(self["D"]) / self["A"] * largest
+
+    def wall_direction(self, normal: Floats) -> Floats:
+        """Where m points inside a wall of the first medium, for `normal` from down to up."""
+        # The nearest turn or mirror, so that a closed wall winds once with any DMI vectors.
+        left, _, right = np.linalg.svd(self["dmi"][0, :, :2])
+        d = normal @ left @ right
+        return math.copysign(1.0, self["D"][0] + 0.0) * np.stack([-d[..., 1], d[..., 0]], axis=-1)
+
+
+def _dimensionless(material: Material | Model, scales: Scales) -> dict[str, Any]:
+    given, dmi = dict(material), material.dmi or "bulk"
+    if isinstance(material, Model):
+        given |= {"Ms": 1.0, "A": 1.0, "D": material.kappa, "mu": mu_of(material)}
+    first, second = np.array(given.get("cubic_axes") or np.eye(3)[:2], dtype=float)
+    third = np.cross(first, second)
+    return {
+        **{key: (given.get(key) or 0.0) / scales.unit_of(key) for key in KINDS},
+        "mu": given.get("mu", 0.0),
+        "dmi": DMI_VECTORS[dmi] if isinstance(dmi, str) else dmi,
+        "is_bulk": dmi == "bulk",
+        "twist": dmi == "bulk" and bool(given.get("twist")),
+        "easy_axis": unit_vector(given.get("easy_axis", (0, 0, 1))),
+        "cubic_axes": normalised(np.array([first, np.cross(third, first), third])),
+        "has_stray_field": given.get("stray_field", "none") != "none",
+        "has_full_stray_field": given.get("stray_field") == "full",
+    }
