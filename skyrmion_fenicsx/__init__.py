@@ -62,6 +62,10 @@ _HOMES = {
     "model.film": ("Film",),
     "studies.minimize.study": ("minimize",),
     "model.regions": ("Region",),
+    "model.dynamics": ("Dynamics",),
+    "model.barrier": ("Barrier",),
+    "studies.evolve.study": ("evolve",),
+    "studies.barrier.study": ("barrier",),
     "model.grains": ("Grains",),
     "model.layers": ("Layer",),
     "model.pins": ("Pin",),
@@ -72,8 +76,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "initial":
-        return import_module(".initial", __name__)
+    if name in ("initial", "drives"):
+        return import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
         if name in names:
             import_module("mpi4py.MPI")  # before anything that links to MPI

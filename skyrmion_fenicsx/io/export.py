@@ -88,10 +88,11 @@ def _write_vtu(snapshot: Snapshot, path: Path) -> None:
     cells = np.concatenate(patch.cells + len(patch.points) * np.arange(len(stack))[:, None, None])
     count, width = cells.shape
     cell_type, order = VTK_CELLS[width]
+    version = format_for(stack, patch.period)
     lines = [
         '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
         'header_type="UInt64"><UnstructuredGrid>',
-        f"<FieldData>{_vtu_array('format', 'Int64', [format_for(stack, patch.period)])}</FieldData>",
+        f"<FieldData>{_vtu_array('format', 'Int64', [version])}</FieldData>",
         f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">',
         '<PointData Vectors="m">',
         _vtu_array("m", "Float64", np.concatenate(patch.values.transpose(1, 0, 2))),

@@ -32,6 +32,7 @@ meter = [length] = m = metre
 joule = [energy] = J
 ampere = [current] = A
 radian = [angle] = rad
+kelvin = [temperature] = K
 degree = 0.017453292519943295 * radian = deg
 angstrom = 1e-10 * meter = Å
 micron = 1e-6 * meter
@@ -68,6 +69,7 @@ MAGNETISATION = Kind("a magnetisation", "A/m", '"580 kA/m" or "580 emu/cm^3"')
 STIFFNESS = Kind("an exchange stiffness", "J/m", '"15 pJ/m" or "1.5e-6 erg/cm"')
 AREAL_ENERGY = Kind("an energy per area", "J/m^2", '"3 mJ/m^2" or "3 erg/cm^2"')
 ENERGY_DENSITY = Kind("an energy per volume", "J/m^3", '"0.8 MJ/m^3" or "8e6 erg/cm^3"')
+TEMPERATURE = Kind("a temperature", "K", '"300 K"')
 FIELD = Kind("a magnetic field", "T", '"100 mT", "80 kA/m" or "1000 Oe"')
 
 

@@ -21,7 +21,7 @@ from ..model.tables import (
     keys_of,
     read_start,
 )
-from .catalogue import STUDIES, study_for
+from .catalogue import OWN_TABLES, study_for
 from .starting import completed_start
 from .study import Study
 
@@ -35,7 +35,7 @@ class Case:
     @classmethod
     def of(cls, tables: Tables, comm: MPI.Comm) -> "Case":
         kind = study_for(tables)
-        check_keys(tables, [*FILM_TABLES, "initial", *kind.TABLES, *STUDIES, "sweep", "format"])
+        check_keys(tables, [*FILM_TABLES, "initial", *kind.TABLES, *OWN_TABLES, "sweep", "format"])
         if ("material" in tables) == ("model" in tables):
             raise InputError("give exactly one of the tables [material] and [model].")
         if "geometry" not in tables:

@@ -1,21 +1,28 @@
 """Which study a case asks for."""
 
 from collections.abc import Collection
+from importlib import import_module
 
 from ..errors import InputError
-from .minimize.study import Minimisation
 from .study import Study
 
-# By the table that asks for it. A case with none of these minimises.
-STUDIES: dict[str, type[Study]] = {}
+# Each package's `study.py`, its class there, and its own tables, of which the first asks for it.
+# A case with none of these minimises.
+STUDIES = {
+    ("evolve", "Evolution"): ("dynamics", "drives"),
+    ("barrier", "BarrierSearch"): ("barrier",),
+}
+OWN_TABLES = [table for tables in STUDIES.values() for table in tables]
 
 
 def study_for(tables: Collection[str]) -> type[Study]:
-    asked = [name for name in STUDIES if name in tables]
+    asked = [home for home, own in STUDIES.items() if own[0] in tables]
     if len(asked) > 1:
-        raise InputError(f"a case is one study: give [{asked[0]}] or [{asked[1]}], not both.")
-    kind = STUDIES[asked[0]] if asked else Minimisation
-    for name, other in STUDIES.items():
-        for table in (other.TABLES.keys() - kind.TABLES.keys()) & set(tables):
-            raise InputError(f"has an effect only with [{name}].", table)
+        first, second = (STUDIES[home][0] for home in asked[:2])
+        raise InputError(f"a case is one study: give [{first}] or [{second}], not both.")
+    for home, own in STUDIES.items():
+        if home not in asked and (stray := set(own).intersection(tables)):
+            raise InputError(f"has an effect only with [{own[0]}].", stray.pop())
+    package, name = asked[0] if asked else ("minimize", "Minimisation")
+    kind: type[Study] = getattr(import_module(f".{package}.study", __package__), name)
     return kind
