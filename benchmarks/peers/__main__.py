@@ -4,10 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from skyrmion_fenicsx.problems import PROBLEMS, Problem
-from skyrmion_fenicsx.record import PEERS, Record, available_cores, setting
-
-from skyrmion_fenicsx import magnum, oommf, ours, plot, table
+from . import magnum, oommf, ours, plot, table
+from .problems import PROBLEMS, Problem
+from .record import PEERS, Record, available_cores, setting
 
 
 def main() -> None:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
-from skyrmion_fenicsx.problems import NM, START_RADIUS, Problem
+
+from .problems import NM, START_RADIUS, Problem
 
 RAYS = 256
 

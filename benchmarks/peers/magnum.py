@@ -6,8 +6,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from skyrmion_fenicsx.problems import Problem
-from skyrmion_fenicsx.search import Sample
+from .problems import Problem
+from .search import Sample
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 

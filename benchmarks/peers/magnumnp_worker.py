@@ -10,9 +10,10 @@ from pathlib import Path
 
 import magnumnp
 import torch
-from skyrmion_fenicsx.grid import Grid
-from skyrmion_fenicsx.problems import NM, PROBLEMS, THICKNESS, Problem
-from skyrmion_fenicsx.search import TORQUES, Sample, has_settled, loosest, refine_until_accurate
+
+from .grid import Grid
+from .problems import NM, PROBLEMS, THICKNESS, Problem
+from .search import TORQUES, Sample, has_settled, loosest, refine_until_accurate
 
 MAX_ITERATIONS = 50_000
 # Caps on the Barzilai–Borwein step: the default, and next to none. Either can take fewer steps.

@@ -10,10 +10,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from skyrmion_fenicsx.grid import Grid
-from skyrmion_fenicsx.oommf_files import read_mz, read_table, write_start
-from skyrmion_fenicsx.problems import THICKNESS, Problem
-from skyrmion_fenicsx.search import TORQUES, Sample, has_settled, refine_until_accurate
+
+from .grid import Grid
+from .oommf_files import read_mz, read_table, write_start
+from .problems import THICKNESS, Problem
+from .search import TORQUES, Sample, has_settled, refine_until_accurate
 
 MIF = Path(__file__).with_name("problem.mif")
 

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 import numpy as np
-from skyrmion_fenicsx.grid import Grid
-from skyrmion_fenicsx.problems import THICKNESS
+
+from .grid import Grid
+from .problems import THICKNESS
 
 DATA_BEGINS = b"# Begin: Data Binary 8\n"
 CHECK_VALUE = 123456789012345.0

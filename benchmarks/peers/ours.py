@@ -4,10 +4,10 @@ import statistics
 import time
 from dataclasses import replace
 
-from skyrmion_fenicsx.problems import NM, PROBLEMS, START_RADIUS, THICKNESS, Problem
-from skyrmion_fenicsx.search import Sample, coarsest
-
 import skyrmion_fenicsx as sk
+
+from .problems import NM, PROBLEMS, START_RADIUS, THICKNESS, Problem
+from .search import Sample, coarsest
 
 MESH_SIZES_NM = (6.0, 5.0, 4.5, 4.0, 3.5, 3.0, 2.5, 2.0, 1.5, 1.0)
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)

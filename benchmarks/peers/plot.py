@@ -6,9 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
-from skyrmion_fenicsx.problems import PROBLEMS, TARGET_ERROR
-from skyrmion_fenicsx.record import LABELS, Record
-from skyrmion_fenicsx.search import Sample, by_grid, loosest
+
+from .problems import PROBLEMS, TARGET_ERROR
+from .record import LABELS, Record
+from .search import Sample, by_grid, loosest
 
 STYLES = {
     "fixed_mesh": {"color": "#0072b2", "marker": "o"},

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from skyrmion_fenicsx.problems import PROBLEMS, TARGET_ERROR
-from skyrmion_fenicsx.search import Sample, coarsest
+from .problems import PROBLEMS, TARGET_ERROR
+from .search import Sample, coarsest
 
 PEERS = ("magnumnp", "oommf")
 OURS = ("fixed_mesh", "accuracy")

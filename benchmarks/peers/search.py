@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 
-from skyrmion_fenicsx.problems import TARGET_ERROR
+from .problems import TARGET_ERROR
 
 CELLS_NM = (2.0, 1.25, 1.0, 0.8, 0.625, 0.5, 0.4, 1 / 3, 0.25)
 # The largest |m × m × H| in A/m, in half decades.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from statistics import geometric_mean
 
-from skyrmion_fenicsx.problems import PROBLEMS, TARGET_ERROR
-from skyrmion_fenicsx.record import LABELS, OURS, PEERS, Record
+from .problems import PROBLEMS, TARGET_ERROR
+from .record import LABELS, OURS, PEERS, Record
 
 # The geometric means leave out the full stray field, which is a different kind of work.
 AVERAGED = [name for name, problem in PROBLEMS.items() if problem.stray_field != "full"]
