@@ -4,7 +4,7 @@ import argparse
 
 from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
 
-from skyrmion_fenicsx import scaling, solvers, studies
+from skyrmion_fenicsx import materials, outlines, scaling, solvers, studies
 
 BENCHMARKS = {
     "step": solvers.tangent_plane_step,
@@ -15,6 +15,10 @@ BENCHMARKS = {
     "stability": studies.stability,
     "follow": studies.followed_sweep,
     "grid": studies.grid_on_two_ranks,
+    "outlines": outlines.outlines,
+    "grains": materials.grains,
+    "periodic": materials.periodic,
+    "stacks": materials.stacks,
     "scaling": scaling.growth,
     "ranks": scaling.ranks,
 }

@@ -27,7 +27,7 @@ class Figure:
 
 def cobalt_disk(strength: float = 4, radius: float = 40e-9, **options: Any) -> "sk.Film":
     """`strength` is D in mJ/m²."""
-    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk")
+    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk", twist=False)
     return sk.Film(sk.Disk(radius), cobalt, **options)
 
 

@@ -41,7 +41,13 @@ film = sk.Film(triangle, sk.Model(kappa=1, gamma=0))
 before, after = (sk.surrogate_energy(film, v) for v in before_and_after_projection(values))
 rise = after - before
 
+# The covariant scheme has no such case.
+film = film.replace(scheme="covariant")
+before, after = (sk.surrogate_energy(film, v) for v in before_and_after_projection(values))
+covariant_rise = after - before
+
 if MPI.COMM_WORLD.rank == 0:
     print("∫v₃² rises from {:.6f} to {:.6f};".format(*unlumped), end=" ")
     print("J_h falls from {:.6f} to {:.6f}.".format(*lumped))
     print(f"For κ = 1 and γ = 0, J_h rises by {rise:.6e}.")
+    print(f"With the covariant scheme it falls by {-covariant_rise:.6e}.")

@@ -39,6 +39,9 @@ LARGE_FILM = (163817.2201, 7.320175)
 STANDARD_PROBLEM = {0.0: (-309.744085, 22.030391), 0.1: (-840.828003, 9.851228)}
 
 
+FEGE = sk.Material(Ms=3.84e5, A=8.78e-12, D=1.58e-3, dmi="bulk", stray_field="none")
+
+
 def cobalt(strength, dmi="bulk", **changes):
     """By default in the paper's model, which has no twist."""
     changes = {"twist": False} | changes

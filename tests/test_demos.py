@@ -5,6 +5,7 @@ import runpy
 import numpy as np
 import pytest
 import reference as ref
+from matplotlib.image import imread
 from support import ROOT
 
 import skyrmion_fenicsx as sk
@@ -102,3 +103,31 @@ def test_the_target_lies_between_the_horseshoe_and_the_helix(demo):
     assert target.stability.verdict == "minimum"
     assert ref.energy(target) == pytest.approx(ref.COBALT_TARGET[7][0], rel=1e-3)
     assert horseshoe.energy > target.energy > helix.energy
+
+
+def test_polycrystal(demo, tmp_path):
+    found = demo("polycrystal")
+    free, pinned = found["free"], found["pinned"]
+    assert (free.stability.verdict, pinned.stability.verdict) == ("degenerate", "minimum")
+    assert np.hypot(pinned.skyrmions[0].x, pinned.skyrmions[0].y) > 2e-9
+    red, green, blue = imread(tmp_path / "polycrystal.png")[200:-300, 400:-400, :3].T
+    assert np.mean((abs(red - 0.75) < 0.01) & (red == green) & (red == blue)) > 1e-3
+
+
+def test_synthetic_antiferromagnet(demo):
+    assert [one.charge for one in demo("synthetic_antiferromagnet")["result"].skyrmions] == [-1, 1]
+
+
+def test_ten_layers(demo):
+    result = demo("ten_layers")["result"]
+    assert (result.converged, [one.layer for one in result.skyrmions]) == (True, list(range(10)))
+    # Under a down core the flux leads outward, and above it inward.
+    assert np.cos([result.skyrmions[i].helicity for i in (0, -1)]) == pytest.approx(
+        [1, -1], abs=0.1
+    )
+
+
+def test_the_critical_fields_of_the_lattice(demo):
+    assert demo("lattice_phases")["critical_fields"]() == pytest.approx(
+        (0.230215, 0.801318), rel=5e-3
+    )

@@ -25,6 +25,20 @@ def test_whole_cases(page, radius, tmp_path):
     assert f"{radius:.2f} nm" in (ROOT / page).read_text()
 
 
+@pytest.mark.parametrize(
+    ("page", "find", "exact"),
+    [
+        ("docs/periodic.md", lambda summary: summary["size"][0], 7.43528),
+        ("docs/layers.md", lambda summary: summary["radius"] * 1e9, 6.905648),
+    ],
+)
+def test_cells_and_stacks(page, find, exact, tmp_path, capsys):
+    assert skyrmion("run", write_case(tmp_path, blocks(page, "toml")[0]), "--json") == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert (find(summary), summary["warnings"]) == (pytest.approx(exact, rel=1e-3), [])
+    assert f"{exact:.2f}" in (ROOT / page).read_text()
+
+
 def test_the_tables_of_the_reference_make_a_case(tmp_path, capsys):
     material = "[material]" + blocks("README.md", "toml")[0].partition("[material]")[2]
     pages = ("docs/case-file.md", "docs/method.md", "docs/sweeps.md")

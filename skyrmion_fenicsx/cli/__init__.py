@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import signal
 import sys
 import time
 import traceback
@@ -134,6 +135,7 @@ def _commands() -> Iterator[Any]:
             message = "out of memory while loading the libraries. Raise `ulimit -v`."
         print(f"error: {message}", file=sys.stderr)
         raise typer.Exit(FAILED) from None
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc would report it as a crash
     comm = MPI.COMM_WORLD
     try:
         require_real_petsc()

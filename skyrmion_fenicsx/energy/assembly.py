@@ -67,6 +67,9 @@ def assemble(
         shift += 1e-2 / area * np.abs(weights)
     elif _may_spare_constants(description):
         pieces = cache.get("pieces", None, partial(_pieces, space))
+        # So faint a DMI leaves constants too stiff for a kernel, and too soft for CG.
+        is_faint = 0 < np.abs(description.media["D"]).max() < 1e-3
+        shift += 1e-4 * is_faint / area * np.abs(weights)
 
     nodal = NodalEnergy(
         matrix=_matrix(description, layouts, couplings, extra_forms, cache),

@@ -87,10 +87,6 @@ def read_extras(path: Path) -> dict[str, np.ndarray]:
         return {name: np.asarray(values) for name, values in file[_OWN].items()}
 
 
-def read_extra(path: Path, name: str) -> np.ndarray:
-    return read_extras(path)[name]
-
-
 def format_for(stack: Stack, period: Period) -> int:
     """The lowest that holds such a state."""
     return 2 if len(stack) > 1 or any(period) else 1

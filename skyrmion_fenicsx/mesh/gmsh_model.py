@@ -22,15 +22,10 @@ Entities = Sequence[tuple[int, int]]
 
 @contextmanager
 def new_model(options: Mapping[str, float]) -> Iterator[None]:
-    """A quiet, empty model. One that the caller has open in gmsh is left as it was."""
-    was_running = gmsh.isInitialized()
-    if not was_running:
-        with _signal_handlers_kept():
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-    current = gmsh.model.getCurrent()
-    options = {"General.Terminal": 0, "General.NumThreads": 1, **options}
-    before = {name: gmsh.option.getNumber(name) for name in options}
-    set_options(options)
+    """A quiet, empty model in a session of its own. `run_gmsh` sees that no other is open."""
+    with _signal_handlers_kept():
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    set_options({"General.Terminal": 0, "General.NumThreads": 1, **options})
     gmsh.model.add("skyrmion_fenicsx")
     try:
         yield
@@ -39,13 +34,8 @@ def new_model(options: Mapping[str, float]) -> Iterator[None]:
             raise InputError(f"gmsh failed: {error}") from None
         raise
     finally:
-        if was_running:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(current)
-            set_options(before)
-        else:
-            with _signal_handlers_kept():
-                gmsh.finalize()
+        with _signal_handlers_kept():
+            gmsh.finalize()
 
 
 @contextmanager

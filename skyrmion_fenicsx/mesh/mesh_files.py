@@ -11,8 +11,8 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..model.shapes import MeshFile
 from . import file_jobs
+from .drawing import MESH_OPTIONS
 from .gmsh_process import run_gmsh
-from .meshing import MESH_OPTIONS
 from .seams import check_seams
 from .staging import Stage, mesh_format
 from .triangulation import Triangulation

@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import row_norm
 from ..errors import InputError
 from ..model.shapes import Polygon, Ring, Shape
-from .drawing import MESH_OPTIONS as MESH_OPTIONS
 from .drawing import least_stretch, mesh_plain
 from .gmsh_process import run_gmsh
 from .sizing import outline_tolerance

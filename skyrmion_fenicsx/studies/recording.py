@@ -12,13 +12,11 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-import h5py
-import numpy as np
-
 from .. import parallel
 from ..io.atomic import scratch_for
 from ..io.folder import CHECKPOINT, EVERY_RUN, STATE, SUMMARY, Folder
 from ..io.lock import locked
+from ..io.saved_state import read_extras
 from ..io.tables import write_json
 from ..signals import Interrupted, Signals
 from ..state import load, magnetisation_of
@@ -179,9 +177,7 @@ class Recorder:
 
 
 def _read_checkpoint(folder: Path, comm: MPI.Comm) -> Checkpoint:
-    def read_extras() -> dict[str, np.ndarray]:
-        with h5py.File(folder / CHECKPOINT, "r") as file:
-            return {name: np.asarray(item) for name, item in file["skyrmion_fenicsx"].items()}
-
     magnetisation = magnetisation_of(load(folder / CHECKPOINT, comm=comm))
-    return Checkpoint(magnetisation, parallel.on_root(comm, read_extras))
+    return Checkpoint(
+        magnetisation, parallel.on_root(comm, partial(read_extras, folder / CHECKPOINT))
+    )

@@ -139,7 +139,7 @@ def test_a_single_run_resumes_from_its_checkpoint_on_other_ranks(number, tmp_pat
         interrupt(
             case,
             number,
-            lambda: checkpoint.exists() and len(saved_state.read_extra(checkpoint, "history")) > 5,
+            lambda: checkpoint.exists() and len(saved_state.read_extras(checkpoint)["history"]) > 5,
             SKYRMION_CHECKPOINT_SECONDS="0",
         )
     assert checkpoint.exists()
