@@ -119,7 +119,9 @@ def test_synthetic_antiferromagnet(demo):
 
 
 def test_ten_layers(demo):
-    result = demo("ten_layers")["result"]
+    found = demo("ten_layers")
+    result = found["result"]
+    assert sk.minimize(found["film"], result, saddles="ignore").warnings == ()
     assert (result.converged, [one.layer for one in result.skyrmions]) == (True, list(range(10)))
     # Under a down core the flux leads outward, and above it inward.
     assert np.cos([result.skyrmions[i].helicity for i in (0, -1)]) == pytest.approx(

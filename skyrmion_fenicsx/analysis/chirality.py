@@ -9,7 +9,7 @@ from ..energy.film_energy import FilmEnergy
 
 def opposed_layers(energy: FilmEnergy, u: Floats) -> list[int]:
     """Those in which the DMI energy is a good part of the most that it could be."""
-    space, stack, found = energy.space, energy.stack, []
+    space, stack, sums = energy.space, energy.stack, []
     x = space.points[space.cell_points[:, :3]] / energy.description.length
     sides = x[:, [2, 0, 1]] - x[:, [1, 2, 0]]
     # Each corner's shape function has this gradient, times the cell's area.
@@ -20,6 +20,9 @@ def opposed_layers(energy: FilmEnergy, u: Floats) -> list[int]:
         d = layout.by_cell(layout.media["D"][:, None, None] * layout.media["dmi"])
         turning = np.cross(slopes.mT @ m, m.mean(axis=1, keepdims=True))
         largest = np.sqrt(row_dot(turning, turning).sum(axis=1) * row_dot(d, d).max(axis=1))
-        cost, most = parallel.totals(space.comm, [np.vdot(d, turning), largest.sum()])
-        found += [layer] * bool(cost > max(0.4 * most, 0.5))
-    return found
+        sums.append([np.vdot(d, turning), largest.sum()])
+    cost, most = parallel.totals(space.comm, sums).T
+    # A stack's own field turns some layers against their DMI, and rightly so.
+    if energy.description.has_full_stray_field and cost.sum() < 0:
+        return []
+    return np.flatnonzero(cost > np.maximum(0.4 * most, 0.5)).tolist()
