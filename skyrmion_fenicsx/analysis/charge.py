@@ -11,6 +11,7 @@ from ..mesh.space import Space
 
 # The sides of a six-node cell as (start, middle, end), in the cell's own sense of turning.
 _BENT_SIDES = np.array([[0, 5, 1], [1, 3, 2], [2, 4, 0]])
+_STATES_AT_ONCE = 16
 
 
 def cell_charges(space: Space, m: Floats, is_quadratic: bool = True) -> Floats:
@@ -43,23 +44,29 @@ class ChargeWatch:
         self._space = space
         self._first = self._last = self._by_sheet(u)
         self._swept = np.zeros(self._first.shape[1])
+        self._rims = [self._first.take(space.rim.T, axis=0)]
 
     def follow(self, u: Floats) -> None:
-        m = self._by_sheet(u)
-        old, new = (field.take(self._space.rim.T, axis=0) for field in (self._last, m))
-        # Each side of the rim sweeps two triangles.
-        third = np.stack([new[1], old[1]])
-        self._swept += _solid_angle(np.broadcast_to(old[0], new.shape), new, third).sum(axis=(0, 1))
-        self._last = m
+        self._last = self._by_sheet(u)
+        self._rims.append(self._last.take(self._space.rim.T, axis=0))
+        if len(self._rims) > _STATES_AT_ONCE:
+            self._sweep()
 
     def jump(self) -> int:
         """That of the sheet in which it is largest."""
+        self._sweep()
         first, last = (
             np.array([cell_charges(self._space, m, False).sum() for m in state.transpose(1, 0, 2)])
             for state in (self._first, self._last)
         )
         jumps = parallel.totals(self._space.comm, last - first - self._swept / (4 * math.pi))
         return round(float(jumps[np.abs(jumps).argmax()]))
+
+    def _sweep(self) -> None:
+        (start, end), self._rims = np.stack(self._rims, axis=1), self._rims[-1:]
+        # In each step, each side of the rim sweeps two triangles.
+        for second, third in ((start[1:], end[1:]), (end[1:], end[:-1])):
+            self._swept += _solid_angle(start[:-1], second, third).sum(axis=(0, 1))
 
     def _by_sheet(self, u: Floats) -> Floats:
         return self._space.ghosted(u if u.ndim == 3 else u[:, None])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from mpi4py import MPI
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
 
 from .. import parallel
 from ..arrays import Floats, row_dot
@@ -106,15 +107,18 @@ class _InverseHessian:
     def direction(self) -> Floats:
         direction = -self._scale * self._z
         if self._slots:
-            block = np.ix_(self._slots, self._slots)
-            upper = np.triu(self._s_dot_y[block])
-            s_dot_g, z_dot_g = self._with_gradient[self._slots].T
-            alpha = np.linalg.solve(upper, s_dot_g)
-            middle = np.diag(upper) * alpha + self._scale * (self._z_dot_y[block] @ alpha - z_dot_g)
+            slots = np.array(self._slots)
+            block = slots[:, None], slots
+            # Only its upper triangle counts.
+            curvatures = self._s_dot_y[block]
+            s_dot_g, z_dot_g = self._with_gradient[slots].T
+            alpha = dtrsv(curvatures, s_dot_g)
+            middle = self._scale * (self._z_dot_y[block] @ alpha - z_dot_g)
+            middle += curvatures.diagonal() * alpha
             used = max(self._slots) + 1
             weights = np.zeros((used, 2))
-            weights[self._slots, 0] = -np.linalg.solve(upper.T, middle)
-            weights[self._slots, 1] = self._scale * alpha
+            weights[slots, 0] = -dtrsv(curvatures, middle, trans=1)
+            weights[slots, 1] = self._scale * alpha
             direction += weights.ravel() @ self._pairs[:used].reshape(2 * used, len(direction))
         return direction.reshape(-1, 3)
 

@@ -26,7 +26,8 @@ from skyrmion_fenicsx.io.ovf import (
     scattered,
     write_ovf,
 )
-from skyrmion_fenicsx.io.starts import read_directions
+from skyrmion_fenicsx.io.starts import Destination, read_start
+from skyrmion_fenicsx.model.layers import Stack
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -37,6 +38,13 @@ CENTRES = LOW + STEP * (np.indices((2, 3, 4))[::-1].reshape(3, -1).T + 0.5)
 POINT_ROWS = np.hstack([CENTRES, VALUES.reshape(-1, 3)])
 X, Y, Z = np.eye(3)
 ZERO = np.zeros(3)
+
+
+def read_directions(path, bounds, warn):
+    """For a film of one sheet."""
+    film = Destination(bounds, (0.0, 0.0), Stack.single(1e-9), np.ones(1), warn)
+    directions = read_start(path, None, film)
+    return lambda x: directions(x)[:, 0]
 
 
 def per_axis(label, triple=(None, None, None)):
@@ -413,7 +421,7 @@ BOUNDS = np.array([[-1.0, -1], [1, 1]])
 def test_layers_that_disagree_are_not_averaged(column, start, taken, tmp_path):
     write_ovf(tmp_path / "m.ovf", Grid(np.array(column)[:, None, None], (2, 2, 1)))
     warnings = []
-    directions = read_directions(tmp_path / "m.ovf", None, BOUNDS, True, warnings.append)
+    directions = read_directions(tmp_path / "m.ovf", BOUNDS, warnings.append)
     assert_allclose(directions(np.zeros((1, 2)))[0], start / np.linalg.norm(start), atol=1e-14)
     assert [taken in warning for warning in warnings] == [True] * bool(taken)
 
@@ -456,7 +464,7 @@ def test_a_damaged_file_starts_a_film_or_is_refused_by_name(seed, tmp_path):
             content = damaged(content, random)
         path.write_bytes(content)
         try:
-            directions = read_directions(path, None, 5e-9 * BOUNDS, True, lambda _: None)(points)
+            directions = read_directions(path, 5e-9 * BOUNDS, lambda _: None)(points)
         except InputError as refusal:
             outcomes.add("named" if "m.ovf" in str(refusal) else str(refusal))
         else:
