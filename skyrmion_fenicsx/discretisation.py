@@ -1,6 +1,6 @@
 """What is built from a film: its meshes, and its energy on each."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -42,10 +42,14 @@ class Level:
 
 
 class Discretisation:
-    """Cheap to make: meshes, matrices and factors stay in the film's cache. All is collective."""
+    """Cheap to make: meshes, matrices and factors stay in the film's cache. All is collective.
 
-    def __init__(self, film: Film) -> None:
+    The mesh follows the film's own shapes, and any `outlines`, given under their keys in the case.
+    """
+
+    def __init__(self, film: Film, outlines: Mapping[str, Shape] | None = None) -> None:
         self.film = film
+        self.outlines = outlines or {}
         self.comm = film.comm
         self.stack = stack_of(film)
         self.period = period_of(film)
@@ -99,6 +103,7 @@ class Discretisation:
         places = {f"regions.{index}": region.shape for index, region in enumerate(film.regions)}
         places |= {f"pins.{index}": pin.on for index, pin in enumerate(film.pins)}  # type: ignore[misc]
         parts = {key: place for key, place in places.items() if isinstance(place, Shape)}
+        parts |= self.outlines
         width, options = self.description.wall_width, mesh_options(film)
         return self.mesher.hierarchy(
             film.geometry, parts, width, options, self.order, self.comm, sheets=len(self.stack)

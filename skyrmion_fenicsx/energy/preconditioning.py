@@ -73,6 +73,7 @@ def preconditioner(
         masses - masses.min(),
     ]
     numbers.append(np.array([coupling.strength for coupling in couplings]))
+    numbers += [inertia * media["Ms"] for media in usual]
     where = own[softest].places if description.has_exact_media else layout.key
     key = where, description.pins, stack.shares.tobytes(), np.concatenate(numbers).tobytes()
     return cache.get(f"preconditioner {inertia}", key, build)

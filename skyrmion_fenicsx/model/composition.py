@@ -92,6 +92,8 @@ class Composition:
                     values = finite(numbers_at(function, x[owner == row], z))
                     if key in _POSITIVE and values.min() <= 0:
                         raise InputError("the function must be positive. A hole leaves a part out.")
+                    if key == "alpha" and values.min() < 0:
+                        raise InputError("the function must not be negative.")
                 with under_key(f"regions.{index}"):
                     self.materials[row].replace(**{key: float(np.abs(values).max())})
                 media[key][owner == row] = values / self.scales.unit_of(key)
@@ -111,7 +113,7 @@ class Composition:
                 column *= 1 + float(size.removesuffix("%")) / 100 * deviates
             else:
                 column += size / self.scales.unit_of(key) * deviates
-            if key in _POSITIVE and (column <= 0).any():
+            if (key in _POSITIVE and (column <= 0).any()) or (key == "alpha" and any(column < 0)):
                 raise InputError(
                     f"is so large that a grain's {key} is not positive.", f"grains.spread.{key}"
                 )

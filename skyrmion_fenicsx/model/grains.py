@@ -52,6 +52,7 @@ class Spread(Spec):
     D: Annotated[Any, _deviation(KINDS["D"], 0.009)] = None
     easy_axis: Annotated[Any, _deviation(units.ANGLE, math.pi / 2 + 1e-9)] = None
     cubic_axes: Annotated[Any, _deviation(units.ANGLE, math.pi + 1e-9)] = None
+    alpha: Annotated[Any, _deviation(KINDS["alpha"])] = None
 
 
 class Grains(Spec):

@@ -25,9 +25,11 @@ KINDS = {
     "A": units.STIFFNESS,
     "D": units.AREAL_ENERGY,
     **dict.fromkeys(["K", "K2", "Kc"], units.ENERGY_DENSITY),
+    "alpha": units.NUMBER,
 }
 # Marks a key that a saved case leaves out while it has its default.
 OPTIONAL = object()
+_MOST_DAMPING = 100
 Vectors = tuple[tuple[float, ...], ...]
 _DmiClass = Literal["bulk", "interfacial", "D2d"]
 _StrayField = Literal["local", "none", "full"]
@@ -53,6 +55,14 @@ def _read_cubic_axes(value: Any) -> Vectors:
     return axes
 
 
+def _read_damping(value: Any) -> float:
+    alpha = units.to_si(value, units.NUMBER)
+    if not 0 <= alpha <= _MOST_DAMPING:
+        raise InputError(f"must lie between 0 and {_MOST_DAMPING}, but is {value!r}.")
+    return alpha
+
+
+Damping = Annotated[float, PlainValidator(_read_damping)]
 Dmi = Annotated[_DmiClass | Vectors, PlainValidator(_read_dmi)]
 CubicAxes = Annotated[Vectors, PlainValidator(_read_cubic_axes)]
 StrayField = Annotated[_StrayField, any_case(_StrayField)]
@@ -76,6 +86,7 @@ class Material(Spec):
     K2: Annotated[Anisotropy, OPTIONAL] = 0.0
     Kc: Annotated[Anisotropy, OPTIONAL] = 0.0
     cubic_axes: CubicAxes | None = None
+    alpha: Damping | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,6 +112,7 @@ class Model(Spec):
     gamma: Number | None = None
     mu: Number | None = None
     dmi: Dmi = "bulk"
+    alpha: Damping | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -131,6 +143,7 @@ class Changes(Spec):
     K2: Annotated[Any, _or_function(Anisotropy)] = None
     Kc: Annotated[Any, _or_function(Anisotropy)] = None
     cubic_axes: CubicAxes | None = None
+    alpha: Annotated[Any, _or_function(Damping)] = None
 
 
 def changes_in(part: Changes) -> dict[str, Any]:

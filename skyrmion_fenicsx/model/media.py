@@ -32,6 +32,7 @@ class Scales:
     density: float = 1.0
     field: float = 1.0
     frequency: float = 1.0
+    time: float = 1.0
 
     @classmethod
     def of(cls, material: Material | Model) -> "Scales":
@@ -40,7 +41,8 @@ class Scales:
         field, density = MU0 * material.Ms, MU0 * material.Ms**2
         frequency = units.GYROMAGNETIC_RATIO * field / (2 * math.pi)
         length = math.sqrt(2 * material.A / density)
-        return cls(length, material.A, material.Ms, density, field, frequency)
+        time = 1 / (units.GYROMAGNETIC_RATIO * field)
+        return cls(length, material.A, material.Ms, density, field, frequency, time)
 
     def energy(self, thickness: float) -> float:
         return self.density * self.length**2 * thickness

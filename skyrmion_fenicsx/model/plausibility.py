@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ..errors import InputError
-from .units import FIELD, LENGTH, MU0, Quantity
+from .units import CURRENT, CURRENT_DENSITY, FIELD, FREQUENCY, LENGTH, MU0, TIME, Quantity
 
 # For each key: the range of real materials, the SI unit, and the units that papers use.
 _MATERIALS: dict[str, tuple[float, float, str, dict[str, float]]] = {
@@ -19,6 +19,12 @@ _USUAL = {"Ms": (2e3, 1e7), "A": (1e-13, 1e-9), "K": (1e3, 2e7), "D": (1e-6, 0.0
 _LONGEST_LENGTH = 1e-3
 _SHORTEST_LENGTH = 1e-12
 _STRONGEST_FIELD = 50.0
+# The largest size that makes sense, and the units that a bare number above it may have meant.
+_LARGEST = {
+    TIME: (1e-4, ("ns", "ps")),
+    CURRENT: (0.9, ("mA", "uA")),
+    CURRENT_DENSITY: (1e15, ()),
+}
 
 
 def check_material(**values: float) -> None:
@@ -46,6 +52,14 @@ def check_si(quantities: Iterable[tuple[str, Quantity]]) -> None:
     for key, value in quantities:
         if value.kind == FIELD:
             check_field(value, key)
+        largest, meant = _LARGEST.get(value.kind, (math.inf, ()))
+        if abs(value) > largest:
+            unit, guesses = value.kind.unit, [f'"{value:g} {name}"' for name in meant]
+            raise InputError(
+                f"{value:g} {unit} is far too much for a film; a bare number is in {unit}. "
+                f"{_offer([] if value.has_unit else guesses)}",
+                key,
+            )
         if value.kind != LENGTH:
             continue
         if abs(value) > _LONGEST_LENGTH:
@@ -79,7 +93,7 @@ def check_field(tesla: float, key: str) -> None:
 
 def check_dimensionless(quantities: Iterable[tuple[str, Quantity]]) -> None:
     for key, value in quantities:
-        if value.has_unit and value.kind in (LENGTH, FIELD):
+        if value.has_unit and value.kind in (LENGTH, FIELD, TIME, FREQUENCY):
             raise InputError("takes no unit here: a [model] case is all pure numbers.", key)
 
 

@@ -21,6 +21,8 @@ from .spec import Spec
 
 Tables = dict[str, Any]
 Reader = Callable[[Any], Any]
+# Marks a key whose shape is a table of its own, and does not lend its keys to the one above.
+NESTED = object()
 # The keys of [geometry] that are arguments of a film, and not of its shape.
 _OF_THE_FILM = {"thickness": None, "slices": 1, "relax_size": False}
 
@@ -66,7 +68,7 @@ def keys_of(value: Any) -> Any:
     if isinstance(value, (*SHAPES.values(), *starts.STATES.values())):
         table["shape" if isinstance(value, Shape) else "state"] = type(value).__name__.lower()
     for key, item in value:
-        if isinstance(item, Shape):
+        if isinstance(item, Shape) and NESTED not in type(value).model_fields[key].metadata:
             table |= keys_of(item)
         elif isinstance(value, starts.Start) and key not in value.model_fields_set:
             continue  # a sweep may change the kind of start, and with it the defaults

@@ -28,11 +28,14 @@ centi- = 1e-2 = c-
 kilo- = 1e3 = k-
 mega- = 1e6 = M-
 giga- = 1e9 = G-
+tera- = 1e12 = T-
 meter = [length] = m = metre
 joule = [energy] = J
 ampere = [current] = A
 radian = [angle] = rad
 kelvin = [temperature] = K
+second = [time] = s = sec
+hertz = 1 / second = Hz
 degree = 0.017453292519943295 * radian = deg
 angstrom = 1e-10 * meter = Å
 micron = 1e-6 * meter
@@ -71,6 +74,10 @@ AREAL_ENERGY = Kind("an energy per area", "J/m^2", '"3 mJ/m^2" or "3 erg/cm^2"')
 ENERGY_DENSITY = Kind("an energy per volume", "J/m^3", '"0.8 MJ/m^3" or "8e6 erg/cm^3"')
 TEMPERATURE = Kind("a temperature", "K", '"300 K"')
 FIELD = Kind("a magnetic field", "T", '"100 mT", "80 kA/m" or "1000 Oe"')
+TIME = Kind("a time", "s", '"0.5 ns"')
+FREQUENCY = Kind("a frequency", "Hz", '"10 GHz"')
+CURRENT = Kind("a current", "A", '"1 mA"')
+CURRENT_DENSITY = Kind("a current density", "A/m^2", '"4e11 A/m^2" or "40 MA/cm^2"')
 
 
 class Quantity(float):

@@ -36,30 +36,30 @@ class Preconditioner:
             first = operator.getOwnershipRange()[0]
             operator.zeroRowsColumns((pinned + first).astype(PETSc.IntType), diag=4.0)
         operator.setOption(PETSc.Mat.Option.SPD, True)
-        self._pc = PETSc.PC().create(matrix.comm)
-        self._pc.setOptionsPrefix(_PREFIX)
-        self._pc.setOperators(operator)
+        self.petsc = PETSc.PC().create(matrix.comm)
+        self.petsc.setOptionsPrefix(_PREFIX)
+        self.petsc.setOperators(operator)
         coarsest = prolongations[-1].size[1] if prolongations else operator.size[0]
         options = _bottom_solver(coarsest, matrix.comm.size)
         if prolongations:
             options = {f"mg_coarse_{name}": value for name, value in options.items()}
             options |= _SMOOTHER
-            self._pc.setType("mg")
-            self._pc.setMGLevels(len(prolongations) + 1)
+            self.petsc.setType("mg")
+            self.petsc.setMGLevels(len(prolongations) + 1)
             for level, prolongation in enumerate(reversed(prolongations), start=1):
-                self._pc.setMGInterpolation(level, prolongation)
+                self.petsc.setMGInterpolation(level, prolongation)
         self._input, self._output = operator.createVecs()
         with petsc_options(_PREFIX, options):
-            self._pc.setFromOptions()
-            self._pc.setUp()
+            self.petsc.setFromOptions()
+            self.petsc.setUp()
             # Some of PETSc's inner solvers read their options only when first used.
-            self._pc.apply(self._input, self._output)
+            self.petsc.apply(self._input, self._output)
 
     def __call__(self, field: Floats) -> Floats:
         result = np.empty_like(field)
         for component in range(3):
             self._input.array_w[:] = field[:, component]
-            self._pc.apply(self._input, self._output)
+            self.petsc.apply(self._input, self._output)
             result[:, component] = self._output.array_r
         result[self._pinned] = 0
         return result

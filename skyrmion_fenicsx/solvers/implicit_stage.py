@@ -1,0 +1,225 @@
+"""One implicit stage of a time step, solved in the tangent planes.
+
+Crossed with u, the equation of motion is (M_α + ½(XM + MX)) u̇ = f − ∇J in those planes, where
+X is the nodal product u × and f holds the drives.
+"""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from .. import parallel
+from ..arrays import Floats, normalised, row_dot
+from .blocks import BlockMatrix
+from .frames import householder_frames
+from .nodal_energy import NodalEnergy, Operator
+from .petsc_options import petsc_options
+
+_PREFIX = "time_step_"
+_MOST_NEWTON_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    energy: NodalEnergy
+    # M and M_α, the mass weighted by Ms and by α Ms. A number stands for that multiple of M.
+    mass: BlockMatrix
+    damping: BlockMatrix | float
+    # f, from a state and a time.
+    force: Callable[[Floats, float], Floats | None]
+    # Approximately inverts A plus a given multiple of M.
+    preconditioner: Callable[[float], Operator]
+    # The multiple of M that it adds by itself, and about the size of C in the same measure.
+    curvature: float
+    correction_size: float
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Positive, unlike a second-order node's share of the area."""
+        return np.array(self.mass.petsc.getDiagonal().array_r)
+
+    def norm(self, field: Floats) -> float:
+        return math.sqrt(parallel.dot(self.energy.comm, self.weights, row_dot(field, field)))
+
+    def fastest(self, field: Floats) -> float:
+        return math.sqrt(parallel.largest(self.energy.comm, row_dot(field, field)))
+
+    def friction(self, v: Floats, moment: Floats) -> Floats:
+        """M_α v, given Mv."""
+        return self.damping * moment if isinstance(self.damping, float) else self.damping @ v
+
+
+class StageSolver:
+    """Newton's method. A tangent vector is a complex number at each node, and X is i."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+        # By how much a Newton step shrank the error, when that was last seen.
+        self.contraction = 1.0
+        self.iterations = 0
+        energy, ones = equation.energy, np.ones((len(equation.weights), 1))
+        moment = equation.mass @ ones
+        friction, mass = parallel.totals(
+            energy.comm, [equation.friction(ones, moment).sum(), moment.sum()]
+        )
+        self._mobility = complex(friction / mass, 1)
+        self._product = _Shell()
+        self._inverse = _Shell()
+        sizes = ((2 * len(ones), None),) * 2
+        matrix = PETSc.Mat().createPython(sizes, self._product, comm=energy.comm).setUp()
+        self._solution, self._right = matrix.createVecs()
+        self._ksp = PETSc.KSP().create(energy.comm)
+        self._ksp.setOptionsPrefix(_PREFIX)
+        self._ksp.setOperators(matrix)
+        self._ksp.pc.setType("python")
+        self._ksp.pc.setPythonContext(self._inverse)
+        with petsc_options(_PREFIX, {"ksp_type": "gmres", "ksp_max_it": 90}):
+            self._ksp.setFromOptions()
+
+    def velocity(self, u: Floats, t: float) -> Floats:
+        """u̇ itself."""
+        equation, planes = self.equation, _Planes(u, self.equation.energy)
+        scale = 1 / (self._mobility * equation.weights)
+        z = self._solve(
+            lambda z: planes.reduce(self._drag(u, planes.expand(z))),
+            lambda z: scale * z,
+            planes.reduce(self._force(u, t)),
+            rtol=1e-6,
+            atol=0.0,
+        )
+        return planes.expand(z)
+
+    def solve(
+        self, base: Floats, rate: float, t: float, guess: Floats, error: float
+    ) -> tuple[Floats, Floats] | None:
+        """The u and u̇ for which base + u̇/rate points along u, to about `error`; or None."""
+        equation, energy, last = self.equation, self.equation.energy, math.inf
+        u = normalised(guess)
+        self.contraction = max(self.contraction, 1e-4) ** 0.8
+        matrix = energy.matrix if energy.nonlinear is None else energy.hessian(energy.at(u)).matrix
+        for count in range(_MOST_NEWTON_STEPS):
+            force = self._force(u, t)
+            force -= self._drag(u, _velocity(u, base, rate))
+            change = self._newton_step(matrix, u, force, rate, error)
+            size = equation.norm(change)
+            u = normalised(u + change)
+            if count:
+                self.contraction = size / last
+            if not (size < last and math.isfinite(size)):
+                break
+            if size * self.contraction <= error * (1 - min(self.contraction, 0.5)):
+                u[energy.pinned] = base[energy.pinned]
+                return u, _velocity(u, base, rate)
+            last = size
+        self.contraction = 1.0
+        return None
+
+    def _force(self, u: Floats, t: float) -> Floats:
+        driven, gradient = self.equation.force(u, t), self.equation.energy.at(u).gradient
+        return -gradient if driven is None else driven - gradient
+
+    def _drag(self, u: Floats, v: Floats) -> Floats:
+        mass = self.equation.mass
+        moment = mass @ v
+        turning = row_cross(u, moment) + mass @ row_cross(u, v)
+        return self.equation.friction(v, moment) + turning / 2
+
+    def _newton_step(
+        self, matrix: BlockMatrix, u: Floats, force: Floats, rate: float, error: float
+    ) -> Floats:
+        equation, energy, planes = (
+            self.equation,
+            self.equation.energy,
+            _Planes(u, self.equation.energy),
+        )
+        multiplier = row_dot(u, force)
+        # C is costly, and short steps converge without it.
+        correction = energy.correction if rate < equation.correction_size else None
+
+        def product(z: np.ndarray) -> np.ndarray:
+            v = planes.expand(z)
+            pull, moment = matrix @ v, equation.mass @ v
+            if correction is not None:
+                pull += correction(v)
+            pull += rate * equation.friction(v, moment)
+            return planes.reduce(pull) + 1j * rate * planes.reduce(moment) + multiplier * z
+
+        # The eigenvalues lie between 1 and the direction of α + i. Turning them halfway back
+        # folds them onto their conjugates, which halves the iterations.
+        turn = cmath.exp(-0.5j * cmath.phase(self._mobility))
+        inertia = rate * abs(self._mobility)
+        invert = equation.preconditioner(inertia)
+        # So much may the preconditioned residual understate the error of a soft mode.
+        softness = inertia / (inertia + equation.curvature)
+        z = self._solve(
+            product,
+            lambda z: turn * planes.reduce(invert(planes.expand(z))),
+            planes.reduce(force),
+            rtol=TUNE["rtol"] * softness ** TUNE["p"],
+            atol=TUNE["atol"] * softness ** TUNE["p"] * error / self._node_size,
+        )
+        return planes.expand(z)
+
+    @cached_property
+    def _node_size(self) -> float:
+        """About the ratio of `norm` to the plain one."""
+        weights = self.equation.weights
+        total, count = parallel.totals(self.equation.energy.comm, [weights.sum(), len(weights)])
+        return math.sqrt(total / count)
+
+    def _solve(self, product: Any, inverse: Any, right: np.ndarray, **limits: float) -> np.ndarray:
+        self._product.function, self._inverse.function = product, inverse
+        self._right.array_w[:] = right.view(float)
+        self._ksp.setTolerances(**limits)
+        self._ksp.solve(self._right, self._solution)
+        self._product.function = self._inverse.function = None
+        self.iterations += self._ksp.getIterationNumber()
+        return np.array(self._solution.array_r).view(complex)
+
+
+TUNE = {"rtol": 0.03, "atol": 0.3, "p": 1.0, "newton": 0.3, "safety": 0.85}
+
+
+class _Planes:
+    """Right-handed frames as complex vectors e₁ + ie₂, which vanish at pinned nodes."""
+
+    def __init__(self, u: Floats, energy: NodalEnergy) -> None:
+        self._frames = householder_frames(u)
+        self._frames[:, 1] *= np.where(u[:, 2:] < 0, -1.0, 1.0)
+        self._frames[energy.pinned] = 0
+        self._rows = np.ascontiguousarray((self._frames[:, 0] + 1j * self._frames[:, 1]).T)
+
+    def reduce(self, field: Floats) -> np.ndarray:
+        x, y, z = self._rows
+        return x * field[:, 0] + y * field[:, 1] + z * field[:, 2]
+
+    def expand(self, z: np.ndarray) -> Floats:
+        return np.ascontiguousarray((self._rows * z.conj()).real.T)
+
+
+class _Shell:
+    """A function of complex arrays, as the context of a PETSc matrix or preconditioner."""
+
+    function: Any = None
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self.function(x.array_r.view(complex)).view(float)
+
+    apply = mult
+
+
+def _velocity(u: Floats, base: Floats, rate: float) -> Floats:
+    gap = u - base
+    return rate * (gap - row_dot(u, gap)[:, None] * u)
+
+
+def row_cross(a: Floats, b: Floats) -> Floats:
+    """As `np.cross`, which is several times slower."""
+    (ax, ay, az), (bx, by, bz) = a.T, b.T
+    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=1)

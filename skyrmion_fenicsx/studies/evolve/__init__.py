@@ -1,0 +1,1 @@
+"""Following a film through time."""

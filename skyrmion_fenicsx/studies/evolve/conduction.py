@@ -1,0 +1,64 @@
+"""The flow of a current between two contacts, in a conductor with the film's outline."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ... import parallel
+from ...arrays import Floats, Mask
+from ...energy import integrals
+from ...energy.layout import Layout
+from ...errors import InputError, SolverError, under_key
+from ...mesh.components import label_components
+from ...mesh.space import Space
+from ...model.drives import InPlaneCurrent
+from ...model.shapes import Shape
+from ...solvers.preconditioner import Preconditioner
+
+
+def potential(layout: Layout, drive: InPlaneCurrent) -> Floats:
+    """Nodal values whose gradient is the current for each width, when 1 flows in all."""
+    space = layout.space
+    source, drain = (_contact(space, drive, key) for key in ("source", "drain"))
+    if space.comm.allreduce(np.count_nonzero(source & drain)):
+        raise InputError("touches the source, which shorts the current. Move them apart.", "drain")
+    labels, count = label_components(space, np.zeros(len(space.x), dtype=np.int8))
+    labels = labels[: space.owned]
+    touches = [np.bincount(labels[contact], minlength=count) for contact in (source, drain)]
+    conducts = np.all(parallel.totals(space.comm, touches) > 0, axis=0)
+    if not conducts.any():
+        raise InputError("no piece of the film joins it to the source.", "drain")
+    fixed = np.flatnonzero(source | drain | ~conducts[labels])
+    values = (drain & conducts[labels]).astype(float)
+
+    stiffness = layout.matrix(integrals.stiffness_and_mass, stiffness=1.0, mass=0.0)
+    matrix = stiffness.petsc.copy()
+    solution, right = matrix.createVecs()
+    solution.array_w[:] = values
+    right.zeroEntries()
+    rows = (fixed + matrix.getOwnershipRange()[0]).astype(PETSc.IntType)
+    matrix.zeroRowsColumns(rows, 4.0, solution, right)
+    ksp = PETSc.KSP().create(space.comm)
+    ksp.setType("cg")
+    ksp.setPC(Preconditioner(stiffness, fixed, space.prolongations()).petsc)
+    ksp.setOperators(matrix, ksp.pc.getOperators()[1])
+    ksp.setTolerances(rtol=1e-11, max_it=500)
+    ksp.solve(right, solution)
+    if ksp.getConvergedReason() < 0:
+        raise SolverError("the flow of the current between the contacts did not converge.")
+    values = np.array(solution.array_r)
+    # At unit voltage, the power is the current.
+    return values / parallel.dot(space.comm, values, stiffness @ values)
+
+
+def _contact(space: Space, drive: InPlaneCurrent, key: str) -> Mask:
+    place = getattr(drive, key)
+    with under_key(key):
+        try:
+            nodes = space.nodes_on(place)
+        except InputError as error:
+            if not isinstance(place, Shape):
+                raise InputError(error.problem) from None
+            nodes = np.zeros(space.owned, dtype=bool)
+        if space.comm.allreduce(np.count_nonzero(nodes)) < 2:
+            raise InputError("does not reach the film. Let it overlap a part of the rim.")
+    return nodes
