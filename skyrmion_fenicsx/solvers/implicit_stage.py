@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 
 from .. import parallel
 from ..arrays import Floats, normalised, row_dot
@@ -31,6 +32,7 @@ class Equation:
     # M and M_α, the mass weighted by Ms and by α Ms. A number stands for that multiple of M.
     mass: BlockMatrix
     damping: BlockMatrix | float
+    least_damping: float
     # f, from a state and a time.
     force: Callable[[Floats, float], Floats | None]
     # Approximately inverts A plus a given multiple of M.
@@ -90,10 +92,15 @@ class StageSolver:
             lambda z: planes.reduce(self._drag(u, planes.expand(z))),
             lambda z: scale * z,
             planes.reduce(self._force(u, t)),
-            rtol=1e-6,
+            rtol=1e-3,
             atol=0.0,
         )
         return planes.expand(z)
+
+    def response(self, u: Floats, t: float, span: float) -> Floats:
+        """Roughly how far the state will go in that time: one linear step over all of it."""
+        matrix, force = self._matrix(u), self._force(u, t)
+        return self._newton_step(matrix, u, force, 1 / span, rtol=0.1, error=0.0)
 
     def solve(
         self, base: Floats, rate: float, t: float, guess: Floats, error: float
@@ -102,11 +109,11 @@ class StageSolver:
         equation, energy, last = self.equation, self.equation.energy, math.inf
         u = normalised(guess)
         self.contraction = max(self.contraction, 1e-4) ** 0.8
-        matrix = energy.matrix if energy.nonlinear is None else energy.hessian(energy.at(u)).matrix
+        matrix = self._matrix(u)
         for count in range(_MOST_NEWTON_STEPS):
             force = self._force(u, t)
             force -= self._drag(u, _velocity(u, base, rate))
-            change = self._newton_step(matrix, u, force, rate, error)
+            change = self._newton_step(matrix, u, force, rate, 0.03, error)
             size = equation.norm(change)
             u = normalised(u + change)
             if count:
@@ -120,6 +127,10 @@ class StageSolver:
         self.contraction = 1.0
         return None
 
+    def _matrix(self, u: Floats) -> BlockMatrix:
+        energy = self.equation.energy
+        return energy.matrix if energy.nonlinear is None else energy.hessian(energy.at(u)).matrix
+
     def _force(self, u: Floats, t: float) -> Floats:
         driven, gradient = self.equation.force(u, t), self.equation.energy.at(u).gradient
         return -gradient if driven is None else driven - gradient
@@ -131,7 +142,7 @@ class StageSolver:
         return self.equation.friction(v, moment) + turning / 2
 
     def _newton_step(
-        self, matrix: BlockMatrix, u: Floats, force: Floats, rate: float, error: float
+        self, matrix: BlockMatrix, u: Floats, force: Floats, rate: float, rtol: float, error: float
     ) -> Floats:
         equation, energy, planes = (
             self.equation,
@@ -147,6 +158,7 @@ class StageSolver:
             pull, moment = matrix @ v, equation.mass @ v
             if correction is not None:
                 pull += correction(v)
+            # XM stands for ½(XM + MX): they differ only where A outweighs both.
             pull += rate * equation.friction(v, moment)
             return planes.reduce(pull) + 1j * rate * planes.reduce(moment) + multiplier * z
 
@@ -155,14 +167,14 @@ class StageSolver:
         turn = cmath.exp(-0.5j * cmath.phase(self._mobility))
         inertia = rate * abs(self._mobility)
         invert = equation.preconditioner(inertia)
-        # So much may the preconditioned residual understate the error of a soft mode.
-        softness = inertia / (inertia + equation.curvature)
+        # The preconditioned residual understates the error of a soft mode.
+        softness = math.sqrt(inertia / (inertia + equation.curvature))
         z = self._solve(
             product,
             lambda z: turn * planes.reduce(invert(planes.expand(z))),
             planes.reduce(force),
-            rtol=TUNE["rtol"] * softness ** TUNE["p"],
-            atol=TUNE["atol"] * softness ** TUNE["p"] * error / self._node_size,
+            rtol=rtol * softness,
+            atol=0.3 * softness * error / self._node_size,
         )
         return planes.expand(z)
 
@@ -183,24 +195,25 @@ class StageSolver:
         return np.array(self._solution.array_r).view(complex)
 
 
-TUNE = {"rtol": 0.03, "atol": 0.3, "p": 1.0, "newton": 0.3, "safety": 0.85}
-
-
 class _Planes:
-    """Right-handed frames as complex vectors e₁ + ie₂, which vanish at pinned nodes."""
+    """Right-handed frames, which vanish at pinned nodes."""
 
     def __init__(self, u: Floats, energy: NodalEnergy) -> None:
-        self._frames = householder_frames(u)
-        self._frames[:, 1] *= np.where(u[:, 2:] < 0, -1.0, 1.0)
-        self._frames[energy.pinned] = 0
-        self._rows = np.ascontiguousarray((self._frames[:, 0] + 1j * self._frames[:, 1]).T)
+        frames = householder_frames(u)
+        frames[:, 1] *= np.where(u[:, 2:] < 0, -1.0, 1.0)
+        frames[energy.pinned] = 0
+        count = len(u)
+        columns = np.arange(3 * count, dtype=np.int32).reshape(-1, 1, 3).repeat(2, axis=1)
+        starts = np.arange(0, 6 * count + 1, 3, dtype=np.int32)
+        # SciPy multiplies by it several times faster than NumPy can.
+        self._reduce = csr_array((frames.ravel(), columns.ravel(), starts), (2 * count, 3 * count))
+        self._expand = self._reduce.T
 
     def reduce(self, field: Floats) -> np.ndarray:
-        x, y, z = self._rows
-        return x * field[:, 0] + y * field[:, 1] + z * field[:, 2]
+        return np.asarray((self._reduce @ field.ravel()).view(complex))
 
     def expand(self, z: np.ndarray) -> Floats:
-        return np.ascontiguousarray((self._rows * z.conj()).real.T)
+        return np.asarray((self._expand @ z.view(float)).reshape(-1, 3))
 
 
 class _Shell:

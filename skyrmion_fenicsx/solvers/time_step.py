@@ -1,18 +1,23 @@
-"""Adaptive time steps by an L-stable Runge-Kutta method of fourth order.
+"""Adaptive implicit time steps.
 
-It is the implicit half of Kennedy and Carpenter's ARK4(3)6L[2]SA (Appl. Numer. Math. 44, 2003).
+Backward differences of third order take one solve a step, but need a past, and are stable only
+with enough damping. All other steps are by the L-stable half of Kennedy and Carpenter's
+ARK4(3)6L[2]SA (Appl. Numer. Math. 44, 2003), which is of fourth order and takes five.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, normalised
+from ..arrays import Floats
 from ..errors import SolverError
-from .implicit_stage import TUNE, StageSolver
+from .implicit_stage import StageSolver
+from .moment import Moment
 
+# The backward differences let some waves grow if α is below 0.07.
+_LEAST_DAMPING = 0.09
 _DIAGONAL = 1 / 4
 _TIMES = (0.0, 1 / 2, 83 / 250, 31 / 50, 17 / 20, 1.0)
 _ROWS = (
@@ -30,110 +35,96 @@ _ERROR = np.subtract([*_ROWS[-1], _DIAGONAL], _THIRD_ORDER)
 # A motion smaller than this, in the mean, is taken for the noise of a minimisation.
 _STILL = 1e-5
 _MOST_FAILURES = 40
+# Of the error allowed to a step, what the solve of a stage may leave.
+_SOLVE_SHARE = 0.3
 
-
-@dataclass(frozen=True, eq=False)
-class Moment:
-    """All that the next step depends on."""
-
-    t: float
-    u: Floats
-    velocity: Floats
-    acceleration: Floats
-    # Errors count relative to `reach`: the farthest that the state has been from `origin`.
-    origin: Floats
-    reach: float = 0.0
-    step: float = math.inf
-    contraction: float = 1.0
-    steps: int = 0
-
-    @classmethod
-    def first(cls, u: Floats) -> "Moment":
-        return cls(0.0, u, np.zeros_like(u), np.zeros_like(u), u)
-
-
-def between(early: Moment, late: Moment, t: float) -> Floats:
-    """The state within one step, by Hermite's cubic."""
-    h = late.t - early.t
-    if t >= late.t or t <= early.t:
-        return (late if t >= late.t else early).u
-    s = (t - early.t) / h
-    bend = s * (1 - s) * h * ((1 - s) * early.velocity - s * late.velocity)
-    return normalised(early.u + s * s * (3 - 2 * s) * (late.u - early.u) + bend)
+# Solves a stage: from its base, rate, time and guess to its state and slope.
+_Stage = Callable[[Floats, float, float, Floats], tuple[Floats, Floats] | None]
+# The later moment, and its error.
+_Stepped = tuple[Moment, Floats] | None
 
 
 def advance(
     solver: StageSolver, now: Moment, ends: Floats, tolerance: float, longest: float
-) -> Iterator[tuple[Moment, Moment]]:
-    """Yield each step's start and end. `ends` rise from 0, and the drives may jump at them."""
+) -> Iterator[Moment]:
+    """Yield the end of each step. `ends` rise from 0, and the drives may jump at them."""
     equation = solver.equation
-    still = _STILL * equation.norm(now.u)
+    still, is_damped = _STILL * equation.norm(now.u), equation.least_damping >= _LEAST_DAMPING
     for begin, end in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
         margin = min(1e-12 * ends[-1], (end - begin) / 4)
         window, failures = (begin + margin, end - margin), 0
         if now.t == begin:
-            velocity = solver.velocity(now.u, window[0])
-            # A turn by about a tenth of a radian, where it is fastest.
-            first = TUNE.get("first", 0.1) / max(equation.fastest(velocity - now.velocity), 1e-300)
-            step = min(now.step, first)
-            now = replace(now, velocity=velocity, acceleration=0 * velocity, step=step)
+            now = _restarted(solver, now, window[0], min(end - begin, longest), tolerance)
         while now.t < end:
             count = math.ceil((end - now.t) / min(now.step, longest, end - now.t) - 0.05)
             t = end if count == 1 else now.t + (end - now.t) / count
-            h = t - now.t
-            moved = min(h * equation.norm(now.velocity), 1e3 * still)
-            allowed = tolerance * max(now.reach, moved, still)
+            h, factor = t - now.t, 0.4
+            scale = max(now.reach, still)
             solver.contraction = now.contraction
-            stepped = step_to(solver, now, t, window, TUNE["newton"] * allowed)
-            factor = 0.4
+            method = backward_step if is_damped and len(now.times) > 2 else runge_kutta_step
+            stepped = method(_stages(solver, window, _SOLVE_SHARE * tolerance * scale), now, t)
             if stepped is not None:
                 later, error = stepped
-                ratio = error / (tolerance * max(later.reach, still))
-                factor = min(
-                    max(TUNE["safety"] * max(ratio, 1e-10) ** -0.25, 0.2), 1.0 if failures else 4.0
-                )
-                if ratio <= 1.5:
+                reach = max(now.reach, equation.norm(later.u - now.origin))
+                ratio = equation.norm(error) / (tolerance * max(reach, still))
+                growth = 1.0 if failures else 1.6 if is_damped else 4.0
+                factor = min(max(0.9 * max(ratio, 1e-10) ** -0.25, 0.2), growth)
+                if ratio <= 1:
                     # A step that an end cut short says little about the next.
-                    step = max(h * factor, now.step * (count == 1 and factor >= 1))
-                    later, failures = replace(later, step=step), 0
-                    yield now, later
-                    now = later
+                    step = max(h * factor, now.step if count == 1 and factor >= 1 else 0.0)
+                    now = replace(later, reach=reach, step=step, contraction=solver.contraction)
+                    now, failures = replace(now, steps=now.steps + 1), 0
+                    yield now
                     continue
             now, failures = replace(now, step=h * factor, contraction=1.0), failures + 1
             if failures > _MOST_FAILURES or now.t + now.step == now.t:
                 raise SolverError("no time step succeeds, however short. Check the drives' sizes.")
 
 
-def step_to(
-    solver: StageSolver, now: Moment, t: float, window: tuple[float, float], error: float
-) -> tuple[Moment, float] | None:
-    """One step and its error, unless a stage fails. The drives see times within `window`."""
-    h, norm = t - now.t, solver.equation.norm
+def _restarted(solver: StageSolver, now: Moment, t: float, span: float, tolerance: float) -> Moment:
+    """After a jump. It looks ahead, lest the first small movements set the scale of errors."""
+    equation, velocity = solver.equation, solver.velocity(now.u, t)
+    ahead = solver.response(now.u, t, span)
+    reach = max(now.reach, equation.norm(ahead) / max(1.0, equation.fastest(ahead)))
+    jump = equation.norm(velocity - now.velocity)
+    first = tolerance**0.25 * reach / jump if reach * jump else span
+    return replace(now.restarted(velocity), reach=reach, step=min(now.step, first))
+
+
+def _stages(solver: StageSolver, window: tuple[float, float], error: float) -> _Stage:
+    """The drives see only times within `window`, and so one side of a jump."""
+    early, late = window
+    return lambda base, rate, t, u: solver.solve(base, rate, min(max(t, early), late), u, error)
+
+
+def backward_step(solve: _Stage, now: Moment, t: float) -> _Stepped:
+    guess, slope = now.extrapolated(t)
+    rate = float(np.sum(1 / (t - now.times[:-1])))
+    solved = solve(guess - slope / rate, rate, t, guess)
+    if solved is None:
+        return None
+    error = (solved[0] - guess) / (rate * (t - now.times[-1]))
+    return now.extended(t, *solved, degree=3), error
+
+
+def runge_kutta_step(solve: _Stage, now: Moment, t: float) -> _Stepped:
+    h = t - now.t
     slopes = np.empty((len(_TIMES), *now.u.shape))
     slopes[0] = now.velocity
     for stage, row in enumerate(_ROWS, start=1):
-        base = now.u + np.tensordot(h * np.array(row), slopes[:stage], 1)
+        base, time = (
+            now.u + np.tensordot(h * np.array(row), slopes[:stage], 1),
+            now.t + h * _TIMES[stage],
+        )
         if stage == 1:
-            expected = now.velocity + h * _TIMES[1] * now.acceleration
+            expected = now.velocity + h * now.differences[2] if len(now.times) > 2 else now.velocity
         else:
             expected = np.tensordot(_EXTRAPOLATION[stage], slopes[:stage], 1)
-        time = min(max(now.t + h * _TIMES[stage], window[0]), window[1])
-        guess = base + h * _DIAGONAL * expected
-        solved = solver.solve(base, 1 / (h * _DIAGONAL), time, guess, error)
+        solved = solve(base, 1 / (h * _DIAGONAL), time, base + h * _DIAGONAL * expected)
         if solved is None:
             return None
         u, slopes[stage] = solved
-    later = replace(
-        now,
-        t=t,
-        u=u,
-        velocity=slopes[-1].copy(),
-        acceleration=(slopes[-1] - slopes[3]) / (h * (1 - _TIMES[3])),
-        reach=max(now.reach, norm(u - now.origin)),
-        contraction=solver.contraction,
-        steps=now.steps + 1,
-    )
-    return later, h * norm(np.tensordot(_ERROR, slopes, 1))
+    return now.joined(t, u, slopes[-1].copy()), h * np.tensordot(_ERROR, slopes, 1)
 
 
 def _extrapolation(stage: int) -> Floats:

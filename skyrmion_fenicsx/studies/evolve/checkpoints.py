@@ -7,12 +7,11 @@ import numpy as np
 from ...arrays import Floats
 from ...energy.film_energy import FilmEnergy
 from ...errors import InputError
-from ...solvers.time_step import Moment
+from ...solvers.moment import Moment
 from .record import Record
 
 Extras = Mapping[str, np.ndarray]
-_FIELDS = ("u", "velocity", "acceleration", "origin")
-_NUMBERS = ("t", "reach", "step", "contraction", "steps")
+_NUMBERS = ("reach", "step", "contraction", "steps")
 
 
 def is_moving(extras: Extras) -> bool:
@@ -27,9 +26,10 @@ def packed(energy: FilmEnergy, now: Moment, record: Record) -> dict[str, np.ndar
     def gathered(rows: Floats) -> Floats:
         return np.concatenate(space.comm.gather(rows) or [rows[:0]])
 
-    fields = [*(getattr(now, name) for name in _FIELDS), *record.frames]
+    fields = [now.velocity, now.origin, *now.differences, *record.frames]
     return {
         "moment": np.array([getattr(now, name) for name in _NUMBERS]),
+        "times": now.times,
         "positions": gathered(space.x[: space.owned]),
         **{f"field_{i}": gathered(energy.stack.split(field)) for i, field in enumerate(fields)},
         **record.saved(now),
@@ -46,7 +46,8 @@ def unpacked(energy: FilmEnergy, extras: Extras) -> tuple[Moment, list[Floats]]:
     if space.comm.allreduce(int(is_off)) or len(extras["positions"]) != space.nodes:
         raise InputError("cannot resume: the checkpoint lies on another mesh. Use --force.")
     count = sum(name.startswith("field_") for name in extras)
-    fields = [extras[f"field_{i}"][rows].reshape(-1, 3) for i in range(count)]
-    values = dict(zip(_NUMBERS + _FIELDS, [*extras["moment"].tolist(), *fields], strict=False))
-    values["steps"] = int(values["steps"])
-    return Moment(**values), fields[len(_FIELDS) :]
+    velocity, origin, *fields = (extras[f"field_{i}"][rows].reshape(-1, 3) for i in range(count))
+    times, (*numbers, steps) = extras["times"], extras["moment"].tolist()
+    past, frames = np.array(fields[: len(times)]), fields[len(times) :]
+    reach, step, contraction = numbers
+    return Moment(times, past, velocity, origin, reach, step, contraction, int(steps)), frames

@@ -108,6 +108,7 @@ def equation_of(energy: FilmEnergy, driving: Driving) -> Equation:
         damping=least
         if least == largest
         else energy.weighted_mass(lambda media: media["Ms"] * media["alpha"]),
+        least_damping=least,
         force=driving.force,
         preconditioner=rounded,
         curvature=energy.curvature,

@@ -13,7 +13,8 @@ from ...model.drives import Drive
 from ...model.dynamics import Dynamics
 from ...model.film import is_si
 from ...solvers.implicit_stage import StageSolver
-from ...solvers.time_step import Moment, advance
+from ...solvers.moment import Moment
+from ...solvers.time_step import advance
 from ..minimize.relaxation import Relaxer
 from ..minimize.saddles import Settled
 from ..study import Checkpoint, Progress
@@ -51,7 +52,7 @@ class Pass:
 
 def default_tolerance(energy: FilmEnergy) -> float:
     """Errors last until the damping wipes them out, so with less damping each must be smaller."""
-    return float(np.clip(1e-2 * damping_range(energy)[0], 5e-5, 2e-3))
+    return float(np.clip(5e-3 * damping_range(energy)[0], 5e-5, 5e-4))
 
 
 def prepared(
@@ -86,7 +87,7 @@ def run_pass(
         u = settled.relaxed.point.u if settled else relaxer.checked_start(energy, None)[0]
         now, record = Moment.first(u), Record(energy, built.scales, dynamics, u)
         with log.timing("analyse"):
-            record.follow(now, now)
+            record.follow(now)
     with log.timing("assemble"):
         solver = StageSolver(equation_of(energy, driving))
     solver.iterations = 0 if resumed is None else int(resumed["linear_iterations"])
@@ -102,9 +103,9 @@ def run_pass(
     steps = advance(solver, now, driving.ends, tolerance, driving.longest_step)
     while now.t < driving.ends[-1]:
         with log.timing("solve"):
-            early, now = next(steps)
+            now = next(steps)
         with log.timing("analyse"):
-            record.follow(early, now)
+            record.follow(now)
         t, show = now.t * built.scales.time, partial(show_time, is_si=is_si(built.film))
         text = (
             f"{space.nodes:,} nodes, step {now.steps}: t = {show(t)} of {show(dynamics.duration)}"

@@ -7,14 +7,16 @@ import numpy as np
 from ... import parallel
 from ...analysis.charge import ChargeWatch
 from ...analysis.stability import largest_turn_in
-from ...arrays import Floats
+from ...arrays import Floats, row_norm
 from ...energy.film_energy import FilmEnergy
 from ...model.dynamics import Dynamics
 from ...model.media import Scales
-from ...solvers.time_step import Moment, between
+from ...solvers.moment import Moment
 from ..solution import Solution
 from .tracking import Tracker
 
+# How far m may turn, in radians, before the skyrmions are looked for again between two rows.
+_LONGEST_UNSEEN = 2.0
 TRACE = np.dtype(
     [(name, np.float64) for name in ("t", "energy", "mean_mx", "mean_my", "mean_mz", "charge")]
 )
@@ -39,7 +41,7 @@ class Record:
         self._rows = 0
         self._tracks = [np.zeros(0, TRACKS)]
         self._watch = ChargeWatch(energy.space, energy.stack.split(u))
-        self._skyrmions = 0
+        self._skyrmions, self._last, self._unseen = 0, u, 0.0
         self.tracker = Tracker(energy.space.period, self._halfway)
         self.frames: list[Floats] = []
         # When charge first jumped inside the film, and the sharpest turn between two nodes.
@@ -54,19 +56,24 @@ class Record:
     def tracks(self) -> np.ndarray:
         return np.concatenate(self._tracks)
 
-    def follow(self, early: Moment, late: Moment) -> None:
+    def follow(self, late: Moment) -> None:
         """Take in one step."""
         energy, unit, looked = self._energy, self._scales.time, self._looked
         for t in self.frame_times[len(self.frames) :]:
             if t / unit > late.t:
                 break
-            self.frames.append(between(early, late, t / unit))
+            self.frames.append(late.state_at(t / unit))
         before = self._skyrmions
         while self._looked < len(self._looks) and (t := self._looks[self._looked]) / unit <= late.t:
-            self._look(t, between(early, late, t / unit))
+            self._look(t, late.state_at(t / unit))
             self._looked += 1
-        if self._looked == looked and self._skyrmions:  # or it might be lost between two rows
+        self._unseen += parallel.largest(energy.space.comm, row_norm(late.u - self._last))
+        if self._looked > looked:
+            self._unseen = 0.0
+        elif self._skyrmions and self._unseen > _LONGEST_UNSEEN:
             self._look(late.t * unit, late.u)
+            self._unseen = 0.0
+        self._last = late.u
         self._watch.follow(energy.stack.split(late.u))
         turn = largest_turn_in(energy, late.u)
         self.largest_turn = max(self.largest_turn, turn)
@@ -83,7 +90,7 @@ class Record:
             "tracks": self.tracks,
             "known": self.tracker.known,
             "counts": np.array(counts),
-            "doubts": np.array([self.jumped_by, self.largest_turn]),
+            "doubts": np.array([self.jumped_by, self.largest_turn, self._unseen]),
         }
 
     def restore(self, saved: Mapping[str, np.ndarray], frames: list[Floats]) -> None:
@@ -91,7 +98,7 @@ class Record:
         self._trace[: self._rows] = saved["trace"]
         self._tracks, self.frames, self.tracker.known = [saved["tracks"]], frames, saved["known"]
         self._looked, self._skyrmions, self.tracker.count = saved["counts"].tolist()
-        self.jumped_by, self.largest_turn = saved["doubts"].tolist()
+        self.jumped_by, self.largest_turn, self._unseen = saved["doubts"].tolist()
 
     def _check_charge(self, t: float) -> None:
         if self.jumped_by == np.inf and self._watch.jump():
