@@ -38,6 +38,7 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
     def lowest(field: Floats) -> fem.Function:
         return space.function(built.stack.split(field)[:, built.stack.layers[0]].mean(axis=1))
 
+    sides = np.where(space.period, space.period, np.ptp(built.bounds, axis=0))
     asked, error = film.accuracy, settled.error
     is_accurate = asked is None or (error is not None and largest_error(error) <= asked)
     return Result(
@@ -67,7 +68,7 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
         seconds=space.comm.bcast(log.seconds),
         warnings=tuple(log.warnings),
         skyrmions=relaxed.skyrmions,
-        size=tuple(np.ptp(space.bounds, axis=0).tolist()) if any(space.period) else None,
+        size=tuple(sides.tolist()) if any(space.period) else None,
         energy_density=sum(terms.values()) / unit / energy.area * built.scales.density,
         layers=tuple(layers),
         history=history,

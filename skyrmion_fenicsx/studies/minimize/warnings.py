@@ -19,8 +19,8 @@ def result_warnings(relaxer: Relaxer, settled: Settled) -> Iterator[str]:
     space, (count, _, update, *_) = relaxed.space, relaxed.rows[-1]
     if not relaxed.converged and update <= relaxer.tolerance:
         yield (
-            "not converged: the cell's size does not settle. It changes at most 2.5 times; this "
-            "state may have no period of its own, as a lone skyrmion has none."
+            "not converged: the cell's size does not settle. It changes at most 2.5 times, so "
+            "start from a cell of the size that it reached. A lone skyrmion has no period at all."
         )
     elif not relaxed.converged:
         limit = relaxer.options.max_iterations
