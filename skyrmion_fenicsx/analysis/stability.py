@@ -1,6 +1,7 @@
-"""Whether a critical point is a minimum: the lowest eigenvalue of the Hessian."""
+"""Whether a critical point is a minimum: the lowest eigenvalues of the Hessian."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,6 +69,14 @@ def largest_turn_in(energy: FilmEnergy, u: Floats) -> float:
     return max(largest_turn(energy.space, m) for m in sheets)
 
 
+def flatness(energy: FilmEnergy, point: Point, error: float = 0.0) -> float:
+    """The size up to which an eigenvalue may be zero."""
+    # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
+    turn = min(math.radians(largest_turn_in(energy, point.u)), 1.0)
+    missed = 0.02 * turn**4 + 0.005 * turn**2 * (energy.space.order == 1)
+    return energy.curvature * (1e-5 + missed + 0.3 * error)
+
+
 def assess(
     energy: FilmEnergy, point: Point, guess: Floats | None, error: float
 ) -> tuple[Stability, Floats]:
@@ -75,10 +84,7 @@ def assess(
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
     """
-    # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
-    turn = min(math.radians(largest_turn_in(energy, point.u)), 1.0)
-    missed = 0.02 * turn**4 + 0.005 * turn**2 * (energy.space.order == 1)
-    threshold = energy.curvature * (1e-5 + missed + 0.3 * error)
+    threshold = flatness(energy, point, error)
     eigenvalue, mode = softest_mode(energy, point, guess)
     # Near zero, a mixture of a falling and a rising mode could pass the first test.
     residual = max(abs(eigenvalue) / 2, 2 * threshold)
@@ -101,8 +107,21 @@ def softest_mode(
     return _lowest(energy, point, _first_guess(energy, point, guess), _RESIDUAL * energy.curvature)
 
 
+def rising_modes(
+    energy: FilmEnergy, point: Point, guess: Floats | None = None
+) -> Iterator[tuple[float, Floats]]:
+    """The eigenvalues from the lowest up, each with its tangent field. `guess` is for the first."""
+    found: list[Floats] = []
+    start, residual = _first_guess(energy, point, guess), _RESIDUAL * energy.curvature
+    while True:
+        eigenvalue, mode = _lowest(energy, point, start, residual, found)
+        yield eigenvalue, mode
+        found.append(mode)
+        start = _first_guess(energy, point, None, seed=len(found))
+
+
 def _lowest(
-    energy: FilmEnergy, point: Point, start: Floats, residual: float
+    energy: FilmEnergy, point: Point, start: Floats, residual: float, known: Sequence[Floats] = ()
 ) -> tuple[float, Floats]:
     from slepc4py import SLEPc
 
@@ -127,6 +146,8 @@ def _lowest(
     solver.setTolerances(residual, max_it=3000)
     _precondition(solver.getST(), hessian, Sandwich(dual, nodal.precondition))
     solver.setInitialSpace([dual.vector(start)])
+    if known:
+        solver.setDeflationSpace([dual.vector(mode) for mode in known])
     solver.setFromOptions()
     solver.solve()
     if solver.getConverged() == 0:
@@ -146,10 +167,10 @@ def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
     ksp.pc.setPythonContext(context)
 
 
-def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None) -> Floats:
+def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None, seed: int = 0) -> Floats:
     """Smooth, with no symmetry to hide a mode, and largest where the state is softened most."""
     space, nodal = energy.space, energy.nodal
-    noise = energy.noise(seed=0)
+    noise = energy.noise(seed)
     softening = point.multiplier.clip(min=0) + 1e-2 * energy.curvature * np.abs(nodal.weights)
     smooth = nodal.precondition(softening[:, None] * (noise + np.array([0.3, 0.2, 0.4])))
     if guess is None:

@@ -6,6 +6,7 @@ from ...arrays import Floats
 from ...io.starts import Directions
 from ...mesh.patch import Patch
 from ...mesh.reference import lattice
+from ...mesh.space import Space
 from ...mesh.subdivision import Subdivision
 
 
@@ -17,3 +18,8 @@ def carried_over(space: Subdivision, u: Floats) -> Directions:
     m = space.by_coarse_cell(space.ghosted(u)[space.node_at[:, chosen]])
     cells = np.arange(6 * len(x)).reshape(-1, 6)
     return Patch(x.reshape(-1, 2), cells, m.reshape(-1, *m.shape[2:]), space.period).directions
+
+
+def gathered(space: Space, field: Floats) -> Patch:
+    """A field at all nodes of any mesh, on every rank."""
+    return Patch.joined(space.comm.allgather(space.cut_open(field)))

@@ -1,0 +1,1 @@
+"""The barrier between two minima."""

@@ -1,0 +1,213 @@
+"""From a guess to the highest pass between two minima, on one mesh.
+
+A string finds the pass, and Newton's method its saddle. What shows that the saddle joins the two
+minima is the way down each side; where that ends elsewhere, the rest is searched in turn.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ... import parallel
+from ...analysis.stability import flatness, rising_modes
+from ...arrays import Floats, row_norm
+from ...solvers.accelerated import accelerated
+from ...solvers.nodal_energy import Point
+from ...solvers.saddle import Climb
+from ...solvers.string import gap, sinking
+from .ground import Ground, Lost, TooCoarse
+
+# States that differ by less at every node are the same.
+SAME = 0.15
+# Of the string, before each attempt at its saddle.
+_ROUNDS = (10, 30, 100)
+_MOST_KICKS = 6
+_MOST_PASSES = 12
+_MOST_DESCENT_STEPS = 3000
+_MOST_INDEX = 4
+# A dip or a hump below this part of the barrier may be the mesh's.
+_RIPPLE = 0.03
+
+
+class Flat(TooCoarse):
+    """Nothing rises between the two minima."""
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """A chain of states, of which `top` is the saddle. With none, the chain stays low."""
+
+    states: list[Floats]
+    top: int | None = None
+    mode: Floats | None = None
+    value: float = -np.inf
+    minima: int = 0
+
+    def then(self, later: "Crossing", is_minimum: bool) -> "Crossing":
+        higher, offset = (self, 0) if self.value >= later.value else (later, len(self.states) - 1)
+        return replace(
+            higher,
+            states=self.states + later.states[1:],
+            top=None if higher.top is None else higher.top + offset,
+            minima=self.minima + later.minima + is_minimum,
+        )
+
+    def reversed(self) -> "Crossing":
+        top = None if self.top is None else len(self.states) - 1 - self.top
+        return replace(self, states=self.states[::-1], top=top)
+
+
+def index_of(ground: Ground, saddle: Climb) -> tuple[int, bool, Floats]:
+    """The count of falling directions, whether the first is flat, and the second mode.
+
+    On a plateau, such as a wall's in a long strip, the way over counts although it is flat.
+    """
+    with ground.relaxer.log.timing("analyse"):
+        flat = flatness(ground.energy, saddle.point)
+        modes = rising_modes(ground.energy, saddle.point, saddle.mode)
+        (lowest, _), (value, second) = next(modes), next(modes)
+        index = int(lowest <= flat)
+        while value < -flat and index < _MOST_INDEX:
+            index, value = index + 1, next(modes)[0]
+    return index, lowest >= -flat, second
+
+
+def saddle_near(ground: Ground, u: Floats, along: Floats, height: float) -> tuple[Climb, bool]:
+    """With one falling direction, which points `along`; and whether that is flat."""
+    tolerance, mode = max(1e-7 * min(height, 1.0), ground.relaxer.tolerance), along
+    for _ in range(_MOST_KICKS):
+        saddle = ground.climb(u, mode, tolerance)
+        if saddle.update_energy > 100 * tolerance:
+            raise Lost("Newton's method did not converge on its saddle")
+        index, is_flat, second = index_of(ground, saddle)
+        if index == 0:
+            raise Lost("its top slid into a minimum")
+        if index == 1:
+            sense = parallel.dot(ground.space.comm, ground.mass[:, None] * saddle.mode, along)
+            return replace(saddle, mode=saddle.mode * (1 if sense >= 0 else -1)), is_flat
+        # An eigenvector has no sign of its own. This one does not depend on the number of ranks.
+        sign = np.sign(parallel.dot(ground.space.comm, second, ground.energy.noise(seed=1)))
+        u, mode = saddle.point.u + 0.3 * sign * _scaled(ground, second), saddle.mode
+    raise Lost("its saddles all have more than one falling direction")
+
+
+def way_down(ground: Ground, u: Floats, goals: Sequence[Floats]) -> list[Floats]:
+    """From `u` to a minimum, which is one of `goals` if it comes that near."""
+    nodal, states = ground.energy.nodal, [ground.prepare(u)]
+    steps = accelerated(nodal, nodal.at(states[0]), ground.relaxer.tolerance, None)
+    with ground.relaxer.log.timing("solve"):
+        for count, step in enumerate(islice(steps, _MOST_DESCENT_STEPS)):
+            ground.report(f"{ground.space.nodes:,} nodes, step {count} down from a saddle")
+            if gap(nodal, step.point.u, states[-1]) > 0.25:
+                states.append(step.point.u)
+            for goal in goals:
+                if gap(nodal, step.point.u, goal) < SAME:
+                    return [*states, goal]
+    return [*states, step.point.u]
+
+
+def sunk(
+    ground: Ground, states: Sequence[Floats], images: int, rounds: int
+) -> tuple[list[Point], Floats]:
+    """A string and its energies, after so many rounds."""
+    strings = sinking(ground.energy.nodal, ground.mass, states, images)
+    with ground.relaxer.log.timing("solve"):
+        for count, (points, values) in enumerate(islice(strings, rounds + 1)):
+            ground.report(
+                f"{ground.space.nodes:,} nodes, round {count} of a string of {len(points)} states: "
+                f"J = {values.max():.6g} at its top"
+            )
+    return points, values + ground.energy.constant
+
+
+def cross(
+    ground: Ground,
+    states: Sequence[Floats],
+    images: int,
+    known: float = -np.inf,
+    ripple: float = 0.0,
+    depth: int = 0,
+) -> Crossing:
+    """The first and last of `states` are minima. A pass below the `known` one needs no saddle."""
+    if depth > _MOST_PASSES:
+        raise Lost("it leads through too many minima")
+    failure = Lost()
+    for rounds in _ROUNDS:
+        points, values = sunk(ground, states, images, rounds)
+        states = [point.u for point in points]
+        if ground.first_jump(states) is not None:
+            raise TooCoarse("a skyrmion or a vortex collapses through the mesh on the way")
+        height = values.max() - max(values[0], values[-1])
+        # The pass may lie between two images, and so above both.
+        bound = values.max() + np.abs(np.diff(values, 2)).max() / 8
+        if depth and (bound < known or height <= ripple):
+            return Crossing(list(states), minima=int(height > ripple))
+        if height <= 1e-9 * np.abs(values).max():
+            failure, images = Flat("nothing rises between its ends"), 2 * len(states)
+            continue
+        try:
+            return _over_the_top(ground, points, values, images, known, ripple, depth)
+        except Lost as error:
+            failure = error
+    raise failure
+
+
+def _over_the_top(
+    ground: Ground,
+    points: list[Point],
+    values: Floats,
+    images: int,
+    known: float,
+    ripple: float,
+    depth: int,
+) -> Crossing:
+    states, base = [point.u for point in points], max(values[0], values[-1])
+    # The middle of a plateau, whose ends a mesh may raise a little above the rest.
+    high = np.flatnonzero(values >= values.max() - 1e-3 * (values.max() - base))
+    top, ends = int(high[len(high) // 2]), (states[0], states[-1])
+    along = states[top + 1] - states[top - 1]
+    saddle, is_flat = saddle_near(ground, states[top], along, values.max() - base)
+    u, value = saddle.point.u, ground.value(saddle.point)
+    if value <= base and not depth:
+        raise Lost("its saddle is no higher than its ends")
+    ripple = ripple or _RIPPLE * (value - base)
+    known, sides = max(known, value), []
+    is_level = abs(values[top] - value) < 5 * ripple
+    for sense, part in ((-1, slice(top, None, -1)), (1, slice(top, None))):
+        chain, lead = states[part], [u + sense * 0.1 * _scaled(ground, saddle.mode)]
+        if is_flat and is_level:  # nothing slides off a plateau, so follow the string to its edge
+            lead = chain[: max(1, np.argmax(values[part] < value - 5 * ripple)) + 1]
+        sides.append([u, *lead[:-1], *way_down(ground, lead[-1], ends)])
+    if sides[0][-1] is ends[1] or sides[1][-1] is ends[0]:
+        sides.reverse()
+    if gap(ground.energy.nodal, sides[0][-1], sides[1][-1]) < SAME:
+        raise Lost("both sides of its saddle lead to one minimum")
+    if any(ground.first_jump(side) is not None for side in sides):
+        raise TooCoarse("a skyrmion or a vortex collapses through the mesh beside its saddle")
+    found = Crossing(sides[0][::-1] + sides[1][1:], len(sides[0]) - 1, saddle.mode, value)
+    for side, chain in ((sides[0], states[top::-1]), (sides[1], states[top:])):
+        if side[-1] is not chain[-1]:
+            rest = cross(ground, _rejoined(ground, side, chain), images, known, ripple, depth + 1)
+            is_minimum = rest.top is not None
+            found = (
+                found.reversed().then(rest, is_minimum).reversed()
+                if side is sides[0]
+                else (found.then(rest, is_minimum))
+            )
+    return found
+
+
+def _rejoined(ground: Ground, side: list[Floats], chain: list[Floats]) -> list[Floats]:
+    """From the end of a way down to that of the string, going back up no further than need be."""
+    nodal = ground.energy.nodal
+    for back in range(len(side) - 1, -1, -1):
+        gaps = [gap(nodal, side[back], u) for u in chain]
+        if min(gaps) < 1:
+            return [*side[back:][::-1], *chain[int(np.argmin(gaps)) :]]
+    raise Lost("its saddle lies far from the string")
+
+
+def _scaled(ground: Ground, mode: Floats) -> Floats:
+    return mode / parallel.largest(ground.space.comm, row_norm(mode))

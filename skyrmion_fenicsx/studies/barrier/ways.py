@@ -1,0 +1,194 @@
+"""The ways from one state to another that a physicist would try."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ... import parallel
+from ...arrays import Floats, normalised, row_norm, wrapped
+from ...errors import InputError
+from ...io.starts import Directions
+from ...model import starts
+from ...model.combinations import what_breaks_translation
+from ...model.shapes import Disk, Ellipse, Rectangle
+from ..minimize.relaxation import Relaxer
+from ..solution import Solution
+from . import guesses
+from .exits import exits_for
+from .guesses import Core, Guess
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """A state that a path leads through, and its skyrmions."""
+
+    state: Directions
+    cores: tuple[Core, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    name: str
+    # The states between the two ends.
+    guess: Guess
+    # The shortest length that its mesh must resolve.
+    length: float
+    # For a collapse, the skyrmion, which the first end holds. Its guess ends with that still there.
+    collapsing: Core | None = None
+
+
+class Planner:
+    """`first` is the first end, on a mesh that serves to compare guesses."""
+
+    def __init__(self, relaxer: Relaxer, first: Solution) -> None:
+        self._relaxer = relaxer
+        self._built = built = relaxer.built
+        self._energy = first.energy
+        self._width = min(built.description.wall_width, float(np.ptp(built.bounds, axis=0).max()))
+
+    def stop(self, state: Directions, found: Solution | starts.Skyrmion) -> Stop:
+        """A start says where its skyrmions are, even one that is half over the rim."""
+        if isinstance(found, Solution):
+            circles = [((one.x, one.y), one.radius) for one in found.skyrmions]
+        else:
+            circles = [(c, found.radius) for c in found.centers or [found.center]]  # type: ignore[misc]
+        cores: list[Core] = []
+        for center, radius in circles:  # those above one another are one
+            core = Core.of(state, np.array(center), radius, self._width, self._built.period)
+            if all(_distance(core, other) > max(radius, other.radius) for other in cores):
+                cores.append(core)
+        return Stop(state, tuple(cores))
+
+    def ways(self, first: Stop, second: Stop) -> list[Way]:
+        """The first has no fewer skyrmions than the second."""
+        length = self._length(first, second)
+        staying, leaving = _matched(first, second)
+        if len(leaving) > 1:
+            raise InputError(
+                f"differs from the start by {len(leaving)} skyrmions, which go one at a time. "
+                "Give a state with one more or one fewer, or the states between as `via`.",
+                "barrier.to",
+            )
+        if leaving:
+            [core] = leaving
+            ways = [Way(name, guess, length) for name, guess in self._escapes(first, core, second)]
+            smallest = min(core.radius, self._width) / 2
+            shrinking = guesses.shrinking(first.state, core, smallest)
+            return [*ways, Way("collapse", shrinking, length, core)]
+        if _can_slide(staying, second.cores):
+            return [Way("hop", guesses.slide(first.state, staying, second.cores), length)]
+        walls = [Way(name, guess, length) for name, guess in self._walls(first, second)]
+        return [*walls, Way("rotation", self.rotation(first.state, second.state), length)]
+
+    def through(self, stops: Sequence[Stop]) -> Way:
+        parts: list[Guess] = []
+        for first, second in pairwise(stops):
+            parts += [self._leg(first, second), guesses.only(second.state)]
+        return Way("via", guesses.joined(*parts[:-1]), self._length(*stops))
+
+    def rotation(self, first: Directions, second: Directions) -> Guess:
+        return self._easiest(first, second, guesses.rotation)
+
+    def _leg(self, first: Stop, second: Stop) -> Guess:
+        if len(first.cores) < len(second.cores):
+            return guesses.backwards(self._leg(second, first))
+        staying, leaving = _matched(first, second)
+        if len(leaving) == 1:
+            for _, guess in self._escapes(first, leaving[0], second):
+                return guess
+            raise InputError(
+                "leads through the loss of a skyrmion, which in a film with no free edge is a "
+                "collapse. No way there changes its limit: leave `via` out.",
+                "barrier.via",
+            )
+        if not leaving and _can_slide(staying, second.cores):
+            return guesses.slide(first.state, staying, second.cores)
+        return self.rotation(first.state, second.state)
+
+    def _escapes(self, first: Stop, core: Core, second: Stop) -> list[tuple[str, Guess]]:
+        rest = self.rotation(guesses.without(first.state, [core]), second.state)
+        scale, unit = (1e9, " nm") if self._built.stack.is_si else (1.0, "")
+        found = []
+        for way_out in exits_for(core, self._energy):
+            x, y = np.round(way_out.rim * scale, 1) + 0.0
+            guess = guesses.escape(first.state, core, way_out.rim, way_out.beyond)
+            found.append((f"escape at ({x:g}, {y:g}){unit}", guesses.joined(guess, rest)))
+        return found
+
+    def _walls(self, first: Stop, second: Stop) -> list[tuple[str, Guess]]:
+        """Those that cross the film where it is narrowest come first."""
+        film, bounds, period = self._built.film, self._built.bounds, self._built.period
+        is_plain = isinstance(film.geometry, Disk | Ellipse | Rectangle)
+        senses = (1,) if is_plain and not what_breaks_translation(film) else (1, -1)
+        sides, middle, found = np.ptp(bounds, axis=0), bounds.mean(axis=0), []
+
+        def depth(axis: int, sense: int, x: Floats) -> Floats:
+            if period[axis]:  # two walls part
+                offsets = np.abs(wrapped(x - middle, period)[:, axis])
+                return offsets if sense > 0 else sides[axis] / 2 - offsets
+            return np.asarray(sides[axis] / 2 + sense * (x[:, axis] - middle[axis]))
+
+        for axis in np.argsort(-sides, kind="stable").tolist():
+            length = sides[axis] / (2 if period[axis] else 1)
+            for sense in senses if length > self._width else ():
+                make = partial(
+                    guesses.wall,
+                    depth=partial(depth, axis, sense),
+                    length=length,
+                    width=self._width,
+                )
+                name = f"wall along {'+' if sense > 0 else '-'}{'xy'[axis]}"
+                found.append((name, self._easiest(first.state, second.state, make)))
+        return found
+
+    def _easiest(self, first: Directions, second: Directions, make: Callable[..., Guess]) -> Guess:
+        """With m turning through the side that costs least, halfway."""
+        energy, space = self._energy, self._energy.space
+        x = space.x[: space.owned]
+        a, b = normalised(first(x)), normalised(second(x))
+        axes = parallel.totals(space.comm, np.tensordot(energy.node_areas, a - b, 1))
+        if row_norm(axes).max() < 1e-6 * energy.area:
+            axes = axes * 0 + [0, 0, 1]
+        axis = normalised(axes[row_norm(axes).argmax()])
+        one = normalised(np.cross(axis, np.eye(3)[np.abs(axis).round(3).argmin()]))
+        signs = np.where(axes @ axis < 0, -1.0, 1.0)[:, None]
+        angles = np.arange(8) * math.pi / 4
+        sides = [signs * (math.cos(t) * one + math.sin(t) * np.cross(axis, one)) for t in angles]
+        if parallel.largest(space.comm, row_norm(a - b)) < 1:
+            return make(first, second, sides[0])
+
+        def halfway(side: Floats) -> float:
+            states = make(lambda _: a, lambda _: b, side)(x)
+            u = self._relaxer.starter.prepare(energy, states[:, states.shape[1] // 2])
+            return energy.nodal.value(energy.nodal.at(u))
+
+        costs = np.array([halfway(side) for side in sides])
+        is_least = costs <= costs.min() + 1e-9 * np.abs(costs).max()
+        return make(first, second, sides[is_least.argmax()])
+
+    def _length(self, *stops: Stop) -> float:
+        return min([self._width, *(0.7 * core.radius for stop in stops for core in stop.cores)])
+
+
+def _distance(a: Core, b: Core) -> float:
+    return float(row_norm(wrapped(a.center - b.center, a.period)))
+
+
+def _matched(first: Stop, second: Stop) -> tuple[list[Core], list[Core]]:
+    """The first's skyrmions that stay, in the order of the second's; and those that do not."""
+    if not second.cores:
+        return [], list(first.cores)
+    from scipy.optimize import linear_sum_assignment
+
+    costs = [[_distance(a, b) ** 2 for a in first.cores] for b in second.cores]
+    staying = [first.cores[i] for i in linear_sum_assignment(costs)[1]]
+    return staying, [core for core in first.cores if core not in staying]
+
+
+def _can_slide(cores: Sequence[Core], goals: Sequence[Core]) -> bool:
+    pairs = zip(cores, goals, strict=True)
+    return bool(cores) and all(np.array_equal(a.background, b.background) for a, b in pairs)
