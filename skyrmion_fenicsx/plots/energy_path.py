@@ -43,5 +43,6 @@ def draw_path(
         inset.set_axis_off()
         point = distances[index], energies[index]
         line = ConnectionPatch((0.5, 0), point, inset.transAxes, axes.transData, color="0.75")
-        figure.add_artist(line).set_linewidth(0.6)
+        line.set_linewidth(0.6)
+        figure.add_artist(line)
     save_figure(figure, path)

@@ -35,7 +35,7 @@ class Journal:
     def checkpoint(self, state: Magnetisation) -> Checkpoint:
         extras = {"paths": np.array(len(self.paths))}
         for index, (name, path) in enumerate(self.paths.items()):
-            arrays = (
+            arrays: tuple[np.ndarray, ...] = (
                 np.frombuffer(name.encode(), np.uint8),
                 path.fields.points,
                 path.fields.cells,

@@ -178,7 +178,7 @@ def _over_the_top(
     for sense, part in ((-1, slice(top, None, -1)), (1, slice(top, None))):
         chain, lead = states[part], [u + sense * 0.1 * _scaled(ground, saddle.mode)]
         if is_flat and is_level:  # nothing slides off a plateau, so follow the string to its edge
-            lead = chain[: max(1, np.argmax(values[part] < value - 5 * ripple)) + 1]
+            lead = chain[: max(1, int(np.argmax(values[part] < value - 5 * ripple))) + 1]
         sides.append([u, *lead[:-1], *way_down(ground, lead[-1], ends)])
     if sides[0][-1] is ends[1] or sides[1][-1] is ends[0]:
         sides.reverse()

@@ -152,9 +152,11 @@ def _result(
 
     def route(one: _Found, index: int) -> Route:
         forward, reverse = (unit * one.top.heights[::order]).tolist()
-        kind = ("collapse", None) if one.top.saddle is None else ("saddle", index)
+        kind, count = ("collapse", None) if one.top.saddle is None else ("saddle", index)
         in_kT = None if table.temperature is None else forward / (_BOLTZMANN * table.temperature)
-        return Route(one.way.name, forward, reverse, *kind, one.top.error, in_kT, one.path.minima)
+        return Route(
+            one.way.name, forward, reverse, kind, count, one.top.error, in_kT, one.path.minima
+        )
 
     index = 1 if top.saddle is None else index_of(top.ground, top.saddle)[0]
     routes = [route(best, index), *(route(one, 1) for one in found[1:])]
