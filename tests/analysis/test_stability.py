@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import reference as ref
+from petsc4py import PETSc
 from reference import cobalt_disk, skyrmion, standard_disk
 from support import nodal, slope
 
@@ -130,3 +131,15 @@ def test_a_loose_tolerance_stops_on_the_round_saddle():
     options = {"method": "tangent-plane", "tolerance": 1e-5, "saddles": "report"}
     result = sk.minimize(film, sk.initial.Skyrmion(24e-9), **options)
     assert (result.texture, result.stability.verdict) == ("skyrmion", "saddle")
+
+
+@pytest.mark.parametrize("option", ["eps_view", "ksp_view"])
+def test_petsc_options_reach_the_spin_waves(option, tmp_path):
+    database = PETSc.Options("spin_waves_")
+    database[option] = f":{tmp_path / 'view'}"
+    try:
+        result = sk.minimize(cobalt_disk(0, mesh_size=10e-9), modes=1)
+    finally:
+        database.delValue(option)
+    assert result.frequencies == pytest.approx([56.88424e9], rel=1e-6)
+    assert f"{option[:3].upper()} Object: (spin_waves_)" in (tmp_path / "view").read_text()

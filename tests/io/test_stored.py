@@ -1,11 +1,12 @@
-"""Folders that version 0.1.0 left half finished, in format 1, are carried on."""
+"""Stored states open, and folders that version 0.1.0 left half finished are carried on."""
 
 import csv
 import json
 import shutil
 
+import numpy as np
 import pytest
-from support import ROOT, launch, skyrmion
+from support import ROOT, launch, nodal, skyrmion
 
 import skyrmion_fenicsx as sk
 
@@ -62,3 +63,15 @@ def test_a_point_that_another_sweep_left_is_done_again(stored):
     rows = sk.sweep(film, START, sk.Sweep("material.K", [4e5, 8e5]), **options)
     assert [row["mean_my"] for row in rows] == pytest.approx([0.1, 0.05], rel=1e-4)
     assert sk.sweep(film, START, sk.Sweep("material.K", [4e5, 8e5]), **options) == rows
+
+
+@pytest.mark.parallel
+def test_format_2_stays_readable():
+    """It holds (cos kx, sin kx, z/nm), normalised, in two layers of two slices of a strip."""
+    state = sk.load(ROOT / "tests/stored/format_2.vtkhdf")
+    for sheet, height in zip(state.sheets, (0.25, 0.75, 2.5, 3.5), strict=True):
+        x, m = nodal(sheet)
+        turn = np.exp(2j * np.pi * x[:, 0] / 12e-9)
+        expected = np.c_[turn.real, turn.imag, np.full(len(x), height)] / np.hypot(1, height)
+        assert m == pytest.approx(expected, abs=1e-12)
+    assert state.sample([15e-9, 0], layer=1) == pytest.approx(state.sample([3e-9, 0], layer=1))

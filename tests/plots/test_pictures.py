@@ -70,12 +70,13 @@ def test_dollar_signs_in_a_sweep_are_drawn_as_they_are(axes, tmp_path, monkeypat
     for name in NAMES:
         sk.minimize(film, max_iterations=0).save(tmp_path / name)
     save = sweep_chart.save_figure
-    monkeypatch.setattr(sweep_chart, "save_figure", lambda f, p: save(f, p.with_suffix(".svg")))
+    also = tmp_path / "sweep.svg"
+    monkeypatch.setattr(sweep_chart, "save_figure", lambda f, p: (save(f, p), save(f, also)))
     monkeypatch.setitem(rcParams, "svg.fonttype", "none")
     text = CASE.replace('state = "skyrmion"\nradius = "15 nm"', f'file = "{NAMES[0]}"')
     text = text.replace('"2 nm"', '"10 nm"').replace("false", "true") + "".join(axes)
     assert skyrmion("run", write_case(tmp_path, text), "--set", "solver.max_iterations=0") in (0, 1)
-    assert f"{NAMES[0]}</text>" in (tmp_path / "case.out/sweep.svg").read_text()
+    assert f"{NAMES[0]}</text>" in also.read_text()
 
 
 def test_a_spreadsheet_finds_no_formula_in_a_table(tmp_path):
