@@ -20,12 +20,13 @@ from ..installation import WrongBuild, require_real_petsc
 
 NOT_CONVERGED, BAD_INPUT, FAILED = 1, 2, 3
 _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_EXAMPLES = ", ".join(sorted(p.stem for p in Path(__file__).parents[1].glob("examples/*.toml")))
 _UNHEARD = io.StringIO()
 _SHARED_BY_ALL_RANKS = (InputError, OSError, SolverError, WrongBuild)
 _USERS = (InputError, FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError)
 
 app = typer.Typer(
-    help="Equilibrium states of chiral magnetic films. Every command also runs under mpirun.",
+    help="States, barriers and motion of chiral magnetic films. All commands run under mpirun too.",
     epilog="Exit status: 0 converged, 1 not converged, 2 bad input, 3 another failure.",
     add_completion=False,
     no_args_is_help=True,
@@ -52,9 +53,7 @@ def _options(
 
 @app.command()
 def init(
-    example: Annotated[
-        str, typer.Argument(help="skyrmion, paper, model, defect, hysteresis or phases.")
-    ] = "skyrmion",
+    example: Annotated[str, typer.Argument(help=f"One of {_EXAMPLES}.")] = "skyrmion",
     out: Annotated[Path | None, typer.Option(help="By default EXAMPLE.toml.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:

@@ -33,6 +33,15 @@ def input_warnings(built: Discretisation, start: Any) -> Iterator[str]:
                 f"{show_length(film, description.wall_width)}. "
                 "Give a smaller mesh.size, or mesh.accuracy."
             )
+        if (
+            film.grains
+            and not description.has_exact_media
+            and film.grains.size < 3 * hierarchy.size
+        ):
+            yield (
+                f"cells of {show_length(film, hierarchy.size)} cannot resolve grains of "
+                f"{show_length(film, film.grains.size)}. Give a smaller mesh.size."
+            )
         if radius is not None and radius < hierarchy.size:
             yield "initial.radius is smaller than a cell, so the mesh cannot resolve the start."
     if not isinstance(film.geometry, Shape) and any(region.shape for region in film.regions):

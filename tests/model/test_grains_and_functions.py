@@ -60,6 +60,11 @@ def test_grains_have_their_size_and_their_spread():
     assert math.sqrt(np.mean(tilts**2)) == pytest.approx(2, rel=0.05)
 
 
+def test_grains_that_the_mesh_cannot_hold_are_warned_of():
+    result = skyrmion(cobalt_disk(4, mesh_size=2e-9, grains=ROUGH.replace(size=4e-9)))
+    assert "cannot resolve grains of 4 nm" in result.warnings[0]
+
+
 def test_grains_wrap_round_a_periodic_cell():
     cells = Tessellation(ROUGH, np.array([[-40e-9, -30e-9], [40e-9, 30e-9]]), (80e-9, 0.0))
     y = np.linspace(-30e-9, 30e-9, 200)
