@@ -1,1 +1,1 @@
-"""The time to a given accuracy in the radius of a skyrmion, beside magnum.np and OOMMF."""
+"""The time to a given accuracy in a radius, a motion or a barrier, beside magnum.np and OOMMF."""

@@ -1,10 +1,12 @@
-"""Time skyrmion_fenicsx beside magnum.np, and OOMMF if given, to the same error in the radius."""
+"""Time skyrmion_fenicsx beside magnum.np, and OOMMF if given, to the same error."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
 
-from . import magnum, oommf, ours, plot, table
+from . import magnum, oommf, our_comparisons, ours, plot, table
+from .comparisons import COMPARISONS, ESCAPE, EVERYTHING
 from .problems import PROBLEMS, Problem
 from .record import PEERS, Record, available_cores, setting
 
@@ -12,9 +14,11 @@ from .record import PEERS, Record, available_cores, setting
 def main() -> None:
     parser = _parser()
     arguments = parser.parse_args()
-    names = [name for name in PROBLEMS if name in (arguments.only or PROBLEMS)]
+    names = [name for name in EVERYTHING if name in (arguments.only or EVERYTHING)]
     if arguments.threads < 1:
         parser.error("--threads must be at least 1")
+    if not arguments.budget > 0:
+        parser.error("--budget must be a positive number of seconds")
     if bool(arguments.reuse_peers) == bool(arguments.peer_python or arguments.oommf):
         parser.error("give either the peers to run (--peer-python, --oommf) or --reuse-peers")
     if arguments.reuse_peers:
@@ -27,23 +31,36 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     # Other names, so that the file with the peers' figures is never overwritten by a part of it.
     suffix = "_reused" if arguments.reuse_peers else ""
+    disks = [name for name in names if name in PROBLEMS]
     for name in names:
         print(name, file=sys.stderr)
         if not arguments.reuse_peers:
-            _measure_peers(record, PROBLEMS[name], arguments)
-        _measure_ours(record, PROBLEMS[name])
+            _measure_peers(record, name, arguments)
+            record.save(arguments.out / "peers.json")
+        if name in PROBLEMS:
+            _measure_ours(record, PROBLEMS[name])
+        else:
+            record.samples[name] |= our_comparisons.measure(COMPARISONS[name])
+            print(table.comparison(record, name), end="\n\n", flush=True)
         record.save(arguments.out / f"peers{suffix}.json")
-    print(table.markdown(record))
-    plot.draw(record, arguments.out / f"error_against_time{suffix}.png")
+        if name in disks[-1:]:
+            print(table.markdown(record.only(disks)), end="\n\n", flush=True)
+            plot.draw(record.only(disks), arguments.out / f"error_against_time{suffix}.png")
 
 
-def _measure_peers(record: Record, problem: Problem, arguments: argparse.Namespace) -> None:
-    found = record.samples[problem.name] = {}
-    peers = {"magnumnp": (magnum, arguments.peer_python), "oommf": (oommf, arguments.oommf)}
-    for code, (peer, program) in peers.items():
-        if program:
-            found[code], versions = peer.measure(problem, program, arguments.threads)
-            record.peer_setting["versions"] |= versions
+def _measure_peers(record: Record, name: str, arguments: argparse.Namespace) -> None:
+    problem, found = EVERYTHING[name], {}
+    if arguments.oommf and oommf.takes_part(problem):
+        print("  OOMMF", file=sys.stderr)
+        found["oommf"] = oommf.measure(problem, arguments.oommf, arguments.threads)
+    if arguments.peer_python:
+        print("  magnum.np", file=sys.stderr)
+        paths = our_comparisons.escape_paths() if problem is ESCAPE else {}
+        limits = arguments.threads, arguments.budget
+        found["magnumnp"] = magnum.measure(name, arguments.peer_python, *limits, paths)
+    record.samples[name] = {code: samples for code, (samples, _) in found.items()}
+    for _, versions in found.values():
+        record.peer_setting["versions"] |= versions
 
 
 def _measure_ours(record: Record, problem: Problem) -> None:
@@ -81,9 +98,16 @@ def _parser() -> argparse.ArgumentParser:
         metavar="PEERS_JSON",
         help="measure only our side, against these figures; the outputs' names end in _reused",
     )
-    parser.add_argument("--only", action="append", choices=PROBLEMS, help="may be repeated")
+    parser.add_argument("--only", action="append", choices=EVERYTHING, help="may be repeated")
     parser.add_argument(
         "--threads", type=int, default=available_cores(), help="for the peers; by default all cores"
+    )
+    parser.add_argument(
+        "--budget",
+        type=float,
+        default=math.inf,
+        metavar="SECONDS",
+        help="cut off magnum.np's runs, other than on disks, and report a lower bound",
     )
     parser.add_argument("--out", type=Path, default=Path("output/bench"))
     return parser

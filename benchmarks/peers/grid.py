@@ -1,51 +1,85 @@
-"""A disk on square cells, as the peers see it: its mask, the start, and the radius of a state."""
+"""A film on square cells, as the peers see it: its start, and the skyrmion in a state."""
 
 import math
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
+from .comparisons import PROBLEM_4, SKYRMION_RADIUS, UNIFORM_START, Comparison, Layer
 from .problems import NM, START_RADIUS, Problem
 
-RAYS = 256
+ANGLES = np.linspace(0, 2 * math.pi, 256, endpoint=False)
+RAYS = np.array([np.cos(ANGLES), np.sin(ANGLES)])
 
 
 class Grid:
-    """Arrays are indexed by x, then y."""
+    """A rectangle about the origin. Arrays are indexed by x, then y."""
 
-    def __init__(self, problem: Problem, cell_nm: float) -> None:
-        self.problem = problem
-        self.cell = cell_nm * NM
-        self.count = math.ceil(2 * problem.disk_radius / self.cell - 1e-9)
-        self.centres = (np.arange(self.count) - (self.count - 1) / 2) * self.cell
-        self._x, self._y = np.meshgrid(self.centres, self.centres, indexing="ij")
-        self.inside = np.hypot(self._x, self._y) <= problem.disk_radius
+    def __init__(self, size: tuple[float, float], cell_nm: float, reach: float) -> None:
+        """A skyrmion's wall is sought within `reach` of its core."""
+        self.cell, self._reach = cell_nm * NM, reach
+        self.shape = tuple(math.ceil(length / self.cell - 1e-9) for length in size)
+        self._axes = [(np.arange(count) - (count - 1) / 2) * self.cell for count in self.shape]
+        self.x, self.y = np.meshgrid(*self._axes, indexing="ij")
 
-    def start(self) -> np.ndarray:
-        """The profile of `skyrmion_fenicsx.initial.Skyrmion`, and zero outside the disk."""
-        problem = self.problem
-        width = min(math.sqrt(problem.A / problem.effective_anisotropy), 2 * problem.A / problem.D)
-        distance, heading = np.hypot(self._x, self._y), np.arctan2(self._y, self._x)
-        theta = 2 * np.arctan2(np.sinh(START_RADIUS / width), np.sinh(distance / width))
+    def skyrmion(self, material: Problem | Layer, radius: float) -> np.ndarray:
+        """The profile of `skyrmion_fenicsx.initial.Skyrmion`."""
+        A, D = material.A, material.D
+        width = min(math.sqrt(A / material.effective_anisotropy), 2 * A / D)
+        distance, heading = np.hypot(self.x, self.y), np.arctan2(self.y, self.x)
+        theta = 2 * np.arctan2(np.sinh(radius / width), np.sinh(distance / width))
         m = [np.sin(theta) * np.cos(heading), np.sin(theta) * np.sin(heading), np.cos(theta)]
-        return np.stack(m, axis=-1) * self.inside[..., None]
+        return np.stack(m, axis=-1)
 
     def radius(self, mz: np.ndarray) -> float | None:
-        """That of the circle with the area inside m_z = 0; None if no core is reversed.
+        """That of the circle with the area inside m_z = 0; None if no core is reversed."""
+        wall = self._wall(mz, np.zeros(2))
+        return None if wall is None else float(np.sqrt(np.mean(wall**2)))
+
+    def position(self, mz: np.ndarray) -> list[float] | None:
+        """The centroid of the area inside m_z = 0."""
+        core = np.array([self.x.flat[mz.argmin()], self.y.flat[mz.argmin()]])
+        if (wall := self._wall(mz, core)) is None:
+            return None
+        return (core + 2 / 3 * RAYS @ wall**3 / np.sum(wall**2)).tolist()
+
+    def _wall(self, mz: np.ndarray, core: np.ndarray) -> np.ndarray | None:
+        """How far m_z = 0 is along each ray.
 
         A quintic spline keeps the error of the measurement far below that of the cells.
         """
-        spline = RectBivariateSpline(self.centres, self.centres, mz, kx=5, ky=5)
-        angles = np.linspace(0, 2 * math.pi, RAYS, endpoint=False)
+        spline = RectBivariateSpline(*self._axes, mz, kx=5, ky=5)
 
         def is_reversed(distance: np.ndarray) -> np.ndarray:
-            return spline.ev(distance * np.cos(angles), distance * np.sin(angles)) < 0
+            return spline.ev(*(core[:, None] + distance * RAYS)) < 0
 
-        inner, outer = np.zeros(RAYS), np.full(RAYS, 0.8 * self.problem.disk_radius)
+        inner, outer = np.zeros_like(ANGLES), np.full_like(ANGLES, self._reach)
         if not is_reversed(inner).all() or is_reversed(outer).any():
             return None
         for _ in range(32):
             middle = (inner + outer) / 2
             in_core = is_reversed(middle)
             inner, outer = np.where(in_core, middle, inner), np.where(in_core, outer, middle)
-        return float(np.sqrt(np.mean(inner**2)))
+        return inner
+
+
+class DiskGrid(Grid):
+    def __init__(self, problem: Problem, cell_nm: float) -> None:
+        super().__init__((2 * problem.disk_radius,) * 2, cell_nm, 0.8 * problem.disk_radius)
+        self.problem = problem
+        self.inside = np.hypot(self.x, self.y) <= problem.disk_radius
+
+    def start(self) -> np.ndarray:
+        """Zero outside the disk."""
+        return self.skyrmion(self.problem, START_RADIUS) * self.inside[..., None]
+
+
+class RectangleGrid(Grid):
+    def __init__(self, comparison: Comparison, cell_nm: float) -> None:
+        super().__init__(comparison.size, cell_nm, 1.5 * SKYRMION_RADIUS)
+        self.comparison = comparison
+
+    def start(self, layer: int = 0) -> np.ndarray:
+        if self.comparison is PROBLEM_4:
+            return np.full((*self.shape, 3), UNIFORM_START / np.linalg.norm(UNIFORM_START))
+        return (-1) ** layer * self.skyrmion(self.comparison.layers[layer], SKYRMION_RADIUS)

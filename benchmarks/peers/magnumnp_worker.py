@@ -1,137 +1,42 @@
-"""Minimise with magnum.np. Runs in the peers' environment: PROBLEM THREADS OUTPUT.json."""
+"""Run magnum.np. Runs in the peers' environment: NAME THREADS BUDGET FOLDER."""
 
 import json
 import sys
-import time
-from contextlib import suppress
 from dataclasses import asdict
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import magnumnp
 import torch
 
-from .grid import Grid
-from .problems import NM, PROBLEMS, THICKNESS, Problem
-from .search import TORQUES, Sample, has_settled, loosest, refine_until_accurate
-
-MAX_ITERATIONS = 50_000
-# Caps on the Barzilai–Borwein step: the default, and next to none. Either can take fewer steps.
-LONGEST_STEPS = (1e-5, 1e-2)
-COMPILE_FROM_CELLS = 200  # along one side
-# The stances of torch.compile, with which magnum.np decorates its local field terms.
-STANCES = {"eager": "force_eager", "compiled": "default"}
+from .comparisons import COMPARISONS, ESCAPE, STACK
+from .magnumnp_minima import relax_disk
+from .magnumnp_motion import move
+from .magnumnp_stack import relax_stack
+from .magnumnp_string import relax_string
+from .problems import PROBLEMS
+from .search import Sample, refine_until_accurate
 
 
-class Settled(Exception):
-    """Ends a minimisation, which has no callback of its own."""
-
-
-class RecordingMinimizer(magnumnp.MinimizerBB):
-    """Notes where each tolerance would have stopped it, with the clock held meanwhile."""
-
-    def record(self, state, grid: Grid, longest_step: float, remark: str) -> list[Sample]:
-        self._grid, self._remark = grid, remark
-        self._samples, self._iterations, self._seconds = [], 0, 0.0
-        self._resumed = time.perf_counter()
-        with suppress(Settled):
-            self.minimize(state, MAX_ITERATIONS, dm_tol=0.0, tau_max=longest_step)
-        return self._samples
-
-    def h(self, state):
-        """The minimiser calls this once at the start and once a step."""
-        field = super().h(state)
-        self._seconds += time.perf_counter() - self._resumed
-        self._observe(state, torque=float(self.dm(state, field).abs().max()))
-        self._iterations += 1
-        self._resumed = time.perf_counter()
-        return field
-
-    def _observe(self, state, torque: float) -> None:
-        grid, samples = self._grid, self._samples
-        for tolerance in TORQUES[len(samples) :]:
-            if not torque < tolerance:
-                return
-            error = grid.problem.error(grid.radius(state.m[:, :, 0, 2].numpy()))
-            cost = self._seconds, self._iterations
-            samples.append(Sample(grid.cell / NM, tolerance, error, *cost, self._remark))
-            if has_settled(samples):
-                break
-        raise Settled
-
-
-def build(grid: Grid):
-    problem = grid.problem
-    mesh = magnumnp.Mesh((grid.count, grid.count, 1), (grid.cell, grid.cell, THICKNESS))
-    state = magnumnp.State(mesh)
-    inside = torch.tensor(grid.inside[:, :, None, None], dtype=torch.float64)
-    state.material = {
-        "Ms": problem.Ms * inside,
-        "A": problem.A * inside,
-        "Di": problem.D * inside,
-        "Ku": problem.peer_anisotropy * inside,
-        "Ku_axis": [0.0, 0.0, 1.0],
+def measure(name: str, threads: int, budget: float, folder: Path) -> list[Sample]:
+    if name in PROBLEMS:
+        return refine_until_accurate(partial(relax_disk, PROBLEMS[name]))
+    comparison = COMPARISONS[name]
+    runs = {
+        STACK: partial(relax_stack, budget),
+        ESCAPE: partial(relax_string, folder / "paths.npz", threads, budget),
     }
-    state.m = torch.tensor(grid.start()[:, :, None, :])
-    dmi = magnumnp.InterfaceDMIField()
-    with torch.compiler.set_stance(STANCES["eager"]):
-        if not dmi.E(state) < 0:
-            raise RuntimeError("magnum.np's DMI does not favour the chirality of the start")
-    terms = [magnumnp.ExchangeField(), dmi, magnumnp.UniaxialAnisotropyField()]
-    if problem.stray_field == "full":
-        terms.append(magnumnp.DemagField())
-    return state, terms
+    run = runs.get(comparison, partial(move, comparison, threads, budget))
+    return refine_until_accurate(run, comparison.cells_nm, comparison.target)
 
 
-def warm_step_seconds(state, terms, mode: str) -> float:
-    """Also compiles the terms and builds the demagnetising tensor, which are thus never timed."""
-    minimizer, start, seconds = magnumnp.MinimizerBB(terms), state.m, []
-    with torch.compiler.set_stance(STANCES[mode]):
-        for _ in range(4):
-            began = time.perf_counter()
-            minimizer.minimize(state, maxiter=3)
-            seconds.append(time.perf_counter() - began)
-    state.m = start
-    return min(seconds)
-
-
-def faster_mode(state, terms) -> str:
-    torch.compiler.reset()  # or a second grid gets slower kernels, made for shapes of any size
-    return min(STANCES, key=partial(warm_step_seconds, state, terms))
-
-
-def minimise(problem: Problem, cell_nm: float) -> list[Sample]:
-    """One run on a grid that misses the target; the best of the settings on one that meets it."""
-    print(f"  magnum.np, {cell_nm:.3g} nm", file=sys.stderr)
-    grid = Grid(problem, cell_nm)
-    state, terms = build(grid)
-    start = state.m
-
-    @cache
-    def record(mode: str, longest_step: float) -> list[Sample]:
-        state.m = start
-        warm_step_seconds(state, terms, mode)
-        with torch.compiler.set_stance(STANCES[mode]):
-            remark = f"{mode}, tau_max {longest_step:g}"
-            return RecordingMinimizer(terms).record(state, grid, longest_step, remark)
-
-    # Compiling takes longer than a small grid's whole run, so there it waits until the grid counts.
-    mode = faster_mode(state, terms) if grid.count >= COMPILE_FROM_CELLS else None
-    first = record(mode or "eager", LONGEST_STEPS[0])
-    if not loosest(first):
-        return first
-    mode = mode or faster_mode(state, terms)
-    accurate = filter(loosest, [first, *(record(mode, step) for step in LONGEST_STEPS)])
-    return min(accurate, key=lambda samples: loosest(samples).seconds)
-
-
-def main(name: str, threads: str, output: str) -> None:
+def main(name: str, threads: str, budget: str, folder: str) -> None:
     torch.set_num_threads(int(threads))
     magnumnp.set_log_level("ERROR")
-    samples = refine_until_accurate(partial(minimise, PROBLEMS[name]))
+    samples = measure(name, int(threads), float(budget), Path(folder))
     versions = {"magnumnp": magnumnp.__version__, "torch": torch.__version__}
     found = {"samples": [asdict(sample) for sample in samples], "versions": versions}
-    Path(output).write_text(json.dumps(found))
+    Path(folder, "samples.json").write_text(json.dumps(found))
 
 
 if __name__ == "__main__":

@@ -5,24 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from .grid import Grid
-from .problems import THICKNESS
-
 DATA_BEGINS = b"# Begin: Data Binary 8\n"
 CHECK_VALUE = 123456789012345.0
 
 
-def write_start(grid: Grid, path: Path) -> None:
+def write_m(m: np.ndarray, cell: float, thickness: float, path: Path) -> None:
     header = ["OOMMF OVF 2.0", "Segment count: 1", "Begin: Segment", "Begin: Header"]
     header += ["Title: start", "meshtype: rectangular", "meshunit: m"]
     header += ["valuedim: 3", "valuelabels: m_x m_y m_z", "valueunits: 1 1 1"]
-    in_plane = (-grid.count * grid.cell / 2, grid.cell, grid.count)
-    axes = {"x": in_plane, "y": in_plane, "z": (0.0, THICKNESS, 1)}
+    x, y = ((-count * cell / 2, cell, count) for count in m.shape[:2])
+    axes = {"x": x, "y": y, "z": (0.0, thickness, 1)}
     for axis, (low, step, count) in axes.items():
         header += [f"{axis}min: {low}", f"{axis}max: {low + count * step}"]
         header += [f"{axis}base: {low + step / 2}", f"{axis}stepsize: {step}"]
         header += [f"{axis}nodes: {count}"]
-    values = np.append(CHECK_VALUE, grid.start().swapaxes(0, 1)).astype("<f8")
+    values = np.append(CHECK_VALUE, m.swapaxes(0, 1)).astype("<f8")
     path.write_bytes(
         "".join(f"# {line}\n" for line in [*header, "End: Header"]).encode()
         + DATA_BEGINS
@@ -31,12 +28,12 @@ def write_start(grid: Grid, path: Path) -> None:
     )
 
 
-def read_mz(grid: Grid, path: Path) -> np.ndarray:
+def read_m(shape: tuple[int, int], path: Path) -> np.ndarray:
     _, _, data = path.read_bytes().partition(DATA_BEGINS)
-    values = np.frombuffer(data, "<f8", count=1 + 3 * grid.count**2)
+    values = np.frombuffer(data, "<f8", count=1 + 3 * shape[0] * shape[1])
     if values[0] != CHECK_VALUE:
         raise RuntimeError(f"{path.name} is not binary OVF 2.0; OOMMF 2.0 or later is needed")
-    return values[1:].reshape(grid.count, grid.count, 3)[..., 2].T * grid.inside
+    return values[1:].reshape(shape[1], shape[0], 3).swapaxes(0, 1)
 
 
 def read_table(path: Path) -> list[dict[str, float]]:

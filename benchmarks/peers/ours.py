@@ -1,27 +1,23 @@
 """Time skyrmion_fenicsx, from nothing to a result: meshing, assembly and analysis included."""
 
-import statistics
 import time
-from dataclasses import replace
+from functools import partial
 
 import skyrmion_fenicsx as sk
 
 from .problems import NM, PROBLEMS, START_RADIUS, THICKNESS, Problem
-from .search import Sample, coarsest
+from .search import Sample, median, with_median
 
 MESH_SIZES_NM = (6.0, 5.0, 4.5, 4.0, 3.5, 3.0, 2.5, 2.0, 1.5, 1.0)
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 ACCURACIES = (1e-3, 1e-4, 1e-5)
-REPEATS = 5
 
 
 def on_fixed_meshes(problem: Problem) -> list[Sample]:
     """Every size at every tolerance. The run that counts is a median; the others are timed once."""
     _run(problem, MESH_SIZES_NM[0], TOLERANCES[0])  # compiles the forms
     samples = [_run(problem, size, tolerance) for size in MESH_SIZES_NM for tolerance in TOLERANCES]
-    if chosen := coarsest(samples):
-        samples[samples.index(chosen)] = _median(problem, chosen.size_nm, chosen.tolerance)
-    return samples
+    return with_median(samples, partial(_run, problem))
 
 
 def to_accuracies(problem: Problem) -> list[Sample]:
@@ -42,9 +38,7 @@ def versions() -> dict[str, str]:
 
 def _median(problem: Problem, size_nm: float | None, tolerance: float) -> Sample:
     _run(problem, size_nm, tolerance)  # compiles any form that only this run needs
-    runs = [_run(problem, size_nm, tolerance) for _ in range(REPEATS)]
-    seconds = statistics.median(run.seconds for run in runs)
-    return replace(runs[0], seconds=seconds, remark=f"{runs[0].remark}, median of {REPEATS}")
+    return median(partial(_run, problem, size_nm, tolerance))
 
 
 def _run(problem: Problem, size_nm: float | None, tolerance: float) -> Sample:

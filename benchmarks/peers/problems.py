@@ -21,6 +21,7 @@ class Problem:
     stray_field: str
     # From a spectral solution of the radial equation; by Hankel transform for the full stray field.
     reference_radius: float
+    target: float = TARGET_ERROR
 
     @property
     def effective_anisotropy(self) -> float:

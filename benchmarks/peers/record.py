@@ -4,21 +4,25 @@ import json
 import os
 import platform
 import re
-from dataclasses import asdict, dataclass, field
+from collections.abc import Container
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
-from .problems import PROBLEMS, TARGET_ERROR
+from .comparisons import EVERYTHING
 from .search import Sample, coarsest
 
 PEERS = ("magnumnp", "oommf")
 OURS = ("fixed_mesh", "accuracy")
+# These have no ladder, so their first run counts.
+SINGLE = ("accuracy", "local", "defaults")
 LABELS = {
     "magnumnp": "magnum.np",
     "oommf": "OOMMF",
     "fixed_mesh": "ours, fixed mesh",
     "accuracy": "ours, by accuracy",
+    "defaults": "ours, defaults",
     "local": "ours, local stray field",
 }
 
@@ -34,19 +38,21 @@ class Record:
 
     def chosen(self, name: str, code: str) -> Sample | None:
         """The run that counts; None if the code did not run, or never reached the target."""
-        samples = self.samples[name].get(code, [])
-        if code in ("accuracy", "local"):
-            return samples[0] if samples and samples[0].is_within(TARGET_ERROR) else None
-        return coarsest(samples)
+        samples, target = self.samples[name].get(code, []), EVERYTHING[name].target
+        if code in SINGLE:
+            return samples[0] if samples and samples[0].is_within(target) else None
+        return coarsest(samples, target)
 
     def ratio(self, name: str, code: str, other: str) -> float | None:
         above, below = self.chosen(name, code), self.chosen(name, other)
         return above.seconds / below.seconds if above and below else None
 
+    def only(self, names: Container[str]) -> Self:
+        return replace(self, samples={n: s for n, s in self.samples.items() if n in names})
+
     def save(self, path: Path) -> None:
         derived = {
-            "target_error": TARGET_ERROR,
-            "problems": {name: PROBLEMS[name] for name in self.samples},
+            "problems": {name: EVERYTHING[name] for name in self.samples},
             "chosen": {
                 name: {code: self.chosen(name, code) for code in codes}
                 for name, codes in self.samples.items()

@@ -1,7 +1,9 @@
 """The ladders of grids and tolerances, and the rules that pick a run from them."""
 
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby, takewhile
 
 from .problems import TARGET_ERROR
@@ -9,21 +11,29 @@ from .problems import TARGET_ERROR
 CELLS_NM = (2.0, 1.25, 1.0, 0.8, 0.625, 0.5, 0.4, 1 / 3, 0.25)
 # The largest |m × m × H| in A/m, in half decades.
 TORQUES = tuple(10 ** (exponent / 2) for exponent in range(8, -3, -1))
+REPEATS = 5
+LONG_SECONDS = 5.0  # a run that takes longer is timed once
 
 
 @dataclass(frozen=True)
 class Sample:
-    """What one grid gives when the minimiser stops at one tolerance.
+    """What one grid gives when its solver works to one tolerance.
 
     Lists of samples run from coarse to fine, and within a grid from loose to tight.
     """
 
     size_nm: float | None
-    tolerance: float
+    tolerance: float | None
     error: float | None
     seconds: float
     iterations: int
     remark: str = ""
+    # Out of time. `seconds` is then a lower bound, for finer grids too.
+    is_cut_off: bool = False
+
+    def __str__(self) -> str:
+        error = "none" if self.error is None else f"{self.error:+.2e}"
+        return f"{self.size_nm:.3g} nm: error {error} in {self.seconds:.3g} s ({self.remark})"
 
     def is_within(self, bound: float) -> bool:
         return self.error is not None and abs(self.error) <= bound
@@ -39,9 +49,9 @@ def loosest(samples: Sequence[Sample], bound: float = TARGET_ERROR) -> Sample | 
     return accurate[-1] if accurate else None
 
 
-def coarsest(samples: Sequence[Sample]) -> Sample | None:
+def coarsest(samples: Sequence[Sample], bound: float = TARGET_ERROR) -> Sample | None:
     """The loosest tolerance on the coarsest grid that, like all finer ones tried, is accurate."""
-    accurate = list(takewhile(bool, map(loosest, reversed(by_grid(samples)))))
+    accurate = list(takewhile(bool, (loosest(grid, bound) for grid in by_grid(samples)[::-1])))
     return accurate[-1] if accurate else None
 
 
@@ -63,12 +73,33 @@ def has_settled(samples: Sequence[Sample]) -> bool:
     return max(errors) - min(errors) < max(distance_from_target / 2, TARGET_ERROR / 20)
 
 
-def refine_until_accurate(minimise: Callable[[float], list[Sample]]) -> list[Sample]:
+def refine_until_accurate(
+    run: Callable[[float], list[Sample]],
+    cells_nm: Sequence[float] = CELLS_NM,
+    bound: float = TARGET_ERROR,
+) -> list[Sample]:
     """A peer keeps its first accurate grid, even if its stepped rim makes a finer one worse."""
     samples = []
-    for cell_nm in CELLS_NM:
-        on_grid = minimise(cell_nm)
+    for cell_nm in cells_nm:
+        on_grid = run(cell_nm)
         samples += on_grid
-        if loosest(on_grid):
+        print(*(f"    {sample}" for sample in on_grid[-1:]), file=sys.stderr)
+        if loosest(on_grid, bound) or any(sample.is_cut_off for sample in on_grid):
             break
     return samples
+
+
+def with_median(
+    samples: list[Sample], run: Callable[[float, float], Sample], bound: float = TARGET_ERROR
+) -> list[Sample]:
+    """Time the run that counts again, unless it is long. `run` takes a size and a tolerance."""
+    chosen = coarsest(samples, bound)
+    if chosen is None or chosen.seconds > LONG_SECONDS:
+        return samples
+    again = median(partial(run, chosen.size_nm, chosen.tolerance))
+    return [again if sample is chosen else sample for sample in samples]
+
+
+def median(run: Callable[[], Sample]) -> Sample:
+    middle = sorted((run() for _ in range(REPEATS)), key=lambda each: each.seconds)[REPEATS // 2]
+    return replace(middle, remark=f"{middle.remark}, median of {REPEATS}")

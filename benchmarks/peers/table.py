@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from statistics import geometric_mean
 
+from .comparisons import COMPARISONS
 from .problems import PROBLEMS, TARGET_ERROR
 from .record import LABELS, OURS, PEERS, Record
 
@@ -11,15 +12,26 @@ AVERAGED = [name for name, problem in PROBLEMS.items() if problem.stray_field !=
 
 
 def markdown(record: Record) -> str:
-    parts = (_heading(record), _runs(record), _ratios(record), _stray_field_cost(record))
+    """The disks."""
+    heading = _heading(record, f"a relative radius error of {TARGET_ERROR:g}")
+    return _joined(heading, _runs(record), _ratios(record), _stray_field_cost(record))
+
+
+def comparison(record: Record, name: str) -> str:
+    record = record.only([name])
+    heading = _heading(record, COMPARISONS[name].goal)
+    return _joined(heading, _runs(record), _comparison_ratios(record, name))
+
+
+def _joined(*parts: Iterator[str]) -> str:
     return "\n\n".join(filter(None, ("\n".join(lines) for lines in parts)))
 
 
-def _heading(record: Record) -> Iterator[str]:
+def _heading(record: Record, goal: str) -> Iterator[str]:
     ours, peers = record.our_setting, record.peer_setting
-    yield f"Seconds to a relative radius error of {TARGET_ERROR:g}, on {ours['processor']}."
+    yield f"Seconds to {goal}, on {ours['processor']}."
     yield "Ours: one process, with meshing, assembly and analysis."
-    yield f"Peers: the minimiser alone, on {peers['threads']} of {peers['cores']} cores."
+    yield f"Peers: the solver alone, on up to {peers['threads']} of {peers['cores']} cores."
     if record.peers_reused_from:
         yield (
             f"\n**Only our side was measured.** The peers' figures are from"
@@ -28,7 +40,7 @@ def _heading(record: Record) -> Iterator[str]:
 
 
 def _runs(record: Record) -> Iterator[str]:
-    yield from _header("Problem", "Code", "Grid", "Tolerance", "Radius error", "Seconds", "Remark")
+    yield from _header("Problem", "Code", "Grid", "Tolerance", "Error", "Seconds", "Remark")
     for name, codes in record.samples.items():
         for code, samples in codes.items():
             chosen = record.chosen(name, code)
@@ -36,16 +48,32 @@ def _runs(record: Record) -> Iterator[str]:
                 yield _row(name, LABELS[code], "–", "–", "–", "–", "never converged")
                 continue
             sample = chosen or samples[0 if code == "accuracy" else -1]
-            unit = " A/m" if code in PEERS else ""
+            tolerance = f"{sample.tolerance:.3g}" if sample.tolerance else "–"
+            if code in PEERS and sample.tolerance:
+                tolerance += " A/m"
+            no_error = "–" if sample.is_cut_off else "no skyrmion"
             yield _row(
                 name,
                 LABELS[code],
-                f"{sample.size_nm:.3g} nm" if sample.size_nm else "adapted",
-                ("accuracy " if code == "accuracy" else "") + f"{sample.tolerance:.3g}{unit}",
-                "no skyrmion" if sample.error is None else f"{sample.error:+.1e}",
-                f"{sample.seconds:.3g}",
-                sample.remark if chosen else "**misses the target**",
+                f"{sample.size_nm:.3g} nm" if sample.size_nm else "automatic",
+                ("accuracy " if code == "accuracy" else "") + tolerance,
+                no_error if sample.error is None else f"{sample.error:+.1e}",
+                ("> " if sample.is_cut_off else "") + f"{sample.seconds:.3g}",
+                sample.remark if chosen or sample.is_cut_off else "**misses the target**",
             )
+
+
+def _comparison_ratios(record: Record, name: str) -> Iterator[str]:
+    codes = record.samples[name]
+    yield from _header("Ratio of times", LABELS["fixed_mesh"], LABELS["defaults"])
+    for peer in filter(codes.get, PEERS):
+        ratios, last = [], codes[peer][-1]
+        for code in ("fixed_mesh", "defaults"):
+            if last.is_cut_off and (ours := record.chosen(name, code)):
+                ratios.append(f"> {_figure(last.seconds / ours.seconds)}")
+            else:
+                ratios.append(_figure(record.ratio(name, peer, code)))
+        yield _row(LABELS[peer], *ratios)
 
 
 def _ratios(record: Record) -> Iterator[str]:
@@ -84,7 +112,7 @@ def _stray_field_cost(record: Record) -> Iterator[str]:
 
 
 def _figure(ratio: float | None) -> str:
-    return "–" if ratio is None else f"{ratio:.{2 if ratio < 10 else 0}f}"
+    return "–" if ratio is None else f"{ratio:.3g}" if ratio < 10 else f"{ratio:.0f}"
 
 
 def _header(*titles: str) -> tuple[str, str]:
