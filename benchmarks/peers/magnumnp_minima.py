@@ -11,7 +11,7 @@ import torch
 
 from .grid import DiskGrid
 from .problems import THICKNESS, Problem
-from .search import TORQUES, Sample, has_settled, loosest
+from .search import TORQUES, Sample, cut_off, has_settled, loosest
 
 MAX_ITERATIONS = 50_000
 # Caps on the Barzilai–Borwein step: the default, and next to none. Either can take fewer steps.
@@ -46,18 +46,12 @@ class RecordingMinimizer(magnumnp.MinimizerBB):
         self._seconds += time.perf_counter() - self._resumed
         self._observe(state, torque=float(self.dm(state, field).abs().max()))
         if self._seconds > self._budget:
-            self._cut_off()
+            progress = self._cell_nm, self._seconds, self._iterations, self._remark
+            self._samples.append(cut_off(self._samples, *progress))
+            raise Settled
         self._iterations += 1
         self._resumed = time.perf_counter()
         return field
-
-    def _cut_off(self) -> None:
-        """If the radius is within the target already, it may stay so: the bound is that time."""
-        within = loosest(self._samples)
-        cost = (within.seconds, within.iterations) if within else (self._seconds, self._iterations)
-        remark = f"cut off after {self._iterations} steps, {self._remark}"
-        self._samples.append(Sample(self._cell_nm, None, None, *cost, remark, is_cut_off=True))
-        raise Settled
 
     def _observe(self, state, torque: float) -> None:
         samples = self._samples

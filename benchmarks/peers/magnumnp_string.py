@@ -12,7 +12,7 @@ from .comparisons import ESCAPE, barrier_error
 from .grid import RectangleGrid
 from .magnumnp_minima import STANCES
 from .magnumnp_motion import build, fastest_setting
-from .search import Sample
+from .search import Sample, cut_off
 
 IMAGES = 24  # with 17, their spacing alone moves the barrier by 2e-2
 STEPS = 3  # of the solver's default length, 10 ps; five more move the barrier by under 1e-3
@@ -34,16 +34,15 @@ def relax_string(paths: Path, threads: int, budget: float, cell_nm: float) -> li
 
     setting = f"from an error of {error():+.1e}, {mode}, threads: {threads}"
     samples, seconds = [], 0.0
-    with torch.compiler.set_stance(STANCES[mode]):
-        # Compiles what a step needs, for images as they come and as the solver leaves them.
-        solver.step(state, solver.step(state, list(images), h=1e-15), h=1e-15)
-        for step in range(1, STEPS + 1):
-            began = time.perf_counter()
-            images = solver.step(state, images)
-            seconds += time.perf_counter() - began
-            samples.append(Sample(cell_nm, None, error(), seconds, step, f"step {step}, {setting}"))
-            if seconds > budget:
-                if not samples[-1].is_within(ESCAPE.target):
-                    samples.append(Sample(cell_nm, None, None, seconds, step, "cut off", True))
-                break
+    for step in range(1, STEPS + 1):
+        if seconds > budget:
+            return [*samples, cut_off(samples, cell_nm, seconds, step - 1, setting, ESCAPE.target)]
+        began = time.perf_counter()
+        with torch.compiler.set_stance(STANCES[mode]):
+            images = solver.step(state, images, level=False)
+        # Compiling the energies would gain nothing, and strided images would slow the next step.
+        with torch.compiler.set_stance(STANCES["eager"]):
+            images = [image.contiguous() for image in solver.level(state, images).unbind(-1)]
+        seconds += time.perf_counter() - began
+        samples.append(Sample(cell_nm, None, error(), seconds, step, f"step {step}, {setting}"))
     return samples

@@ -30,7 +30,7 @@ from .grid import RectangleGrid
 from .problems import NM
 from .search import Sample, by_grid, with_median
 
-# The error, the count of steps, and the result.
+# The error, the count of steps if there is one, and the result.
 Outcome = tuple[float | None, int, "sk.Result"]
 
 
@@ -50,9 +50,8 @@ def _timed(solve: Callable[..., Outcome], size_nm: float | None, tolerance: floa
     began = time.perf_counter()
     error, steps, result = solve(size_nm, tolerance)
     seconds = time.perf_counter() - began
-    remark = f"{result.nodes} nodes, {steps} steps" + (
-        "" if result.converged else ", not converged"
-    )
+    remark = f"{result.nodes} nodes" + (f", {steps} steps" if steps else "")
+    remark += "" if result.converged else ", not converged"
     return Sample(size_nm, tolerance, error, seconds, steps, remark)
 
 
@@ -103,7 +102,7 @@ def _switch(size_nm: float | None, tolerance: float | None) -> Outcome:
 def _escape(size_nm: float | None, tolerance: float | None) -> Outcome:
     to = sk.initial.Uniform()
     result = sk.barrier(_film(ESCAPE, size_nm), _skyrmion(), to, tolerance=tolerance)
-    return barrier_error(result.barrier.forward), result.iterations, result
+    return barrier_error(result.barrier.forward), 0, result
 
 
 def escape_paths() -> dict[str, np.ndarray]:
@@ -125,5 +124,5 @@ _LADDERS = {
     STACK: (_relax_stack, (4.0, 3.5, 3.2, 3.0, 2.5), (1e-5, 1e-6, 1e-7, 1e-8)),
     DRIVEN: (_push, (5.0, 4.0, 3.5, 3.0), (1e-2, 3e-3, 1e-3)),
     PROBLEM_4: (_switch, (62.5, 42.0, 25.0, 16.0), (3e-2, 1e-2, 1e-3)),
-    ESCAPE: (_escape, (5.0, 4.0, 3.5, 3.0, 2.5), (1e-6, 1e-8)),
+    ESCAPE: (_escape, (7.0, 6.0, 5.0, 4.0, 3.0), (1e-6, 1e-8)),
 }

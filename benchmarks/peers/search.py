@@ -89,6 +89,22 @@ def refine_until_accurate(
     return samples
 
 
+def cut_off(
+    samples: Sequence[Sample],
+    size_nm: float,
+    seconds: float,
+    iterations: int,
+    remark: str,
+    bound: float = TARGET_ERROR,
+) -> Sample:
+    """Ends a run that is out of time. If it is accurate, it may stay so: that time is the bound."""
+    within = loosest(samples, bound)
+    remark = f"cut off after {iterations} steps, {remark}"
+    return Sample(
+        size_nm, None, None, within.seconds if within else seconds, iterations, remark, True
+    )
+
+
 def with_median(
     samples: list[Sample], run: Callable[[float, float], Sample], bound: float = TARGET_ERROR
 ) -> list[Sample]:
