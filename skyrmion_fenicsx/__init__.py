@@ -1,4 +1,4 @@
-"""Equilibrium states of chiral magnetic films.
+"""States, barriers and motion of chiral magnetic films.
 
 The names in `__all__` are the public interface; the subpackages are private. They load on first
 use, so that the command line starts at once.
@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import initial
+    from . import drives, initial
     from .errors import InputError, SolverError
+    from .model.barrier import Barrier
+    from .model.dynamics import Dynamics
     from .model.film import Film
     from .model.grains import Grains
     from .model.layers import Layer
@@ -21,13 +23,17 @@ if TYPE_CHECKING:
     from .model.shapes import Disk, Ellipse, MeshFile, Polygon, Rectangle, Ring
     from .model.sweep import Sweep
     from .state import State, load
+    from .studies.barrier.study import barrier
+    from .studies.evolve.study import evolve
     from .studies.minimize.paper_step import surrogate_energy, tangent_plane_step
     from .studies.minimize.result import Result
     from .studies.minimize.study import minimize
     from .studies.sweep.running import sweep
 
 __all__ = [
+    "Barrier",
     "Disk",
+    "Dynamics",
     "Ellipse",
     "Film",
     "Grains",
@@ -45,6 +51,9 @@ __all__ = [
     "SolverError",
     "State",
     "Sweep",
+    "barrier",
+    "drives",
+    "evolve",
     "initial",
     "load",
     "minimize",
