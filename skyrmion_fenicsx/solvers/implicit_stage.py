@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -37,9 +37,8 @@ class Equation:
     force: Callable[[Floats, float], Floats | None]
     # Approximately inverts A plus a given multiple of M.
     preconditioner: Callable[[float], Operator]
-    # The multiple of M that it adds by itself, and about the size of C in the same measure.
+    # The multiple of M that it adds by itself.
     curvature: float
-    correction_size: float
 
     @cached_property
     def weights(self) -> Floats:
@@ -57,13 +56,21 @@ class Equation:
         return self.damping * moment if isinstance(self.damping, float) else self.damping @ v
 
 
+class Habits(NamedTuple):
+    """What one solve learns for the next."""
+
+    # By how much a Newton step shrank the error, when that was last seen.
+    contraction: float = 1.0
+    # The energy's C is costly, and is left out of the matrix at rates above this.
+    coupling_rate: float = 0.0
+
+
 class StageSolver:
     """Newton's method. A tangent vector is a complex number at each node, and X is i."""
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
-        # By how much a Newton step shrank the error, when that was last seen.
-        self.contraction = 1.0
+        self.habits = Habits()
         self.iterations = 0
         energy, ones = equation.energy, np.ones((len(equation.weights), 1))
         moment = equation.mass @ ones
@@ -84,7 +91,7 @@ class StageSolver:
         with petsc_options(_PREFIX, {"ksp_type": "gmres", "ksp_max_it": 90}):
             self._ksp.setFromOptions()
 
-    def velocity(self, u: Floats, t: float) -> Floats:
+    def velocity(self, u: Floats, t: float, accuracy: float) -> Floats:
         """u̇ itself."""
         equation, planes = self.equation, _Planes(u, self.equation.energy)
         scale = 1 / (self._mobility * equation.weights)
@@ -92,39 +99,41 @@ class StageSolver:
             lambda z: planes.reduce(self._drag(u, planes.expand(z))),
             lambda z: scale * z,
             planes.reduce(self._force(u, t)),
-            rtol=1e-3,
+            rtol=accuracy,
             atol=0.0,
         )
         return planes.expand(z)
 
     def response(self, u: Floats, t: float, span: float) -> Floats:
         """Roughly how far the state will go in that time: one linear step over all of it."""
-        matrix, force = self._matrix(u), self._force(u, t)
-        return self._newton_step(matrix, u, force, 1 / span, rtol=0.1, error=0.0)
+        system = self._linearised(self._matrix(u), u, self._force(u, t), 1 / span, True)
+        return system(0.03, 0.0)
 
     def solve(
         self, base: Floats, rate: float, t: float, guess: Floats, error: float
     ) -> tuple[Floats, Floats] | None:
         """The u and u̇ for which base + u̇/rate points along u, to about `error`; or None."""
         equation, energy, last = self.equation, self.equation.energy, math.inf
-        u = normalised(guess)
-        self.contraction = max(self.contraction, 1e-4) ** 0.8
-        matrix = self._matrix(u)
-        for count in range(_MOST_NEWTON_STEPS):
-            force = self._force(u, t)
-            force -= self._drag(u, _velocity(u, base, rate))
-            change = self._newton_step(matrix, u, force, rate, 0.03, error)
-            size = equation.norm(change)
-            u = normalised(u + change)
-            if count:
-                self.contraction = size / last
-            if not (size < last and math.isfinite(size)):
-                break
-            if size * self.contraction <= error * (1 - min(self.contraction, 0.5)):
+        u, (contraction, coupling_rate) = normalised(guess), self.habits
+        matrix, contraction = self._matrix(u), max(contraction, 1e-4) ** 0.8
+        # The preconditioned residual understates the error of a soft mode.
+        softness = (1 + equation.curvature / (rate * abs(self._mobility))) ** -0.5
+        for _ in range(_MOST_NEWTON_STEPS):
+            force = self._force(u, t) - self._drag(u, _velocity(u, base, rate))
+            system = self._linearised(matrix, u, force, rate, rate < coupling_rate)
+            change = system(0.03 * softness, 0.3 * softness * error / self._node_size)
+            u, size = normalised(u + change), equation.norm(change)
+            contraction = size / last if last < math.inf else contraction
+            if size * contraction <= error * (1 - min(contraction, 0.5)):
+                self.habits = Habits(contraction, coupling_rate)
                 u[energy.pinned] = base[energy.pinned]
                 return u, _velocity(u, base, rate)
+            if energy.correction and last < 2 * size and rate >= coupling_rate:
+                coupling_rate, size = 1.3 * rate, math.inf
+            elif not size < last:
+                break
             last = size
-        self.contraction = 1.0
+        self.habits = Habits(1.0, coupling_rate)
         return None
 
     def _matrix(self, u: Floats) -> BlockMatrix:
@@ -141,17 +150,15 @@ class StageSolver:
         turning = row_cross(u, moment) + mass @ row_cross(u, v)
         return self.equation.friction(v, moment) + turning / 2
 
-    def _newton_step(
-        self, matrix: BlockMatrix, u: Floats, force: Floats, rate: float, rtol: float, error: float
-    ) -> Floats:
-        equation, energy, planes = (
-            self.equation,
-            self.equation.energy,
-            _Planes(u, self.equation.energy),
+    def _linearised(
+        self, matrix: BlockMatrix, u: Floats, force: Floats, rate: float, is_coupled: bool
+    ) -> Callable[[float, float], Floats]:
+        """Gives Newton's step, to a relative and an absolute accuracy."""
+        equation, planes = self.equation, _Planes(u, self.equation.energy)
+        multiplier, correction = (
+            row_dot(u, force),
+            equation.energy.correction if is_coupled else None,
         )
-        multiplier = row_dot(u, force)
-        # C is costly, and short steps converge without it.
-        correction = energy.correction if rate < equation.correction_size else None
 
         def product(z: np.ndarray) -> np.ndarray:
             v = planes.expand(z)
@@ -165,18 +172,14 @@ class StageSolver:
         # The eigenvalues lie between 1 and the direction of α + i. Turning them halfway back
         # folds them onto their conjugates, which halves the iterations.
         turn = cmath.exp(-0.5j * cmath.phase(self._mobility))
-        inertia = rate * abs(self._mobility)
-        invert = equation.preconditioner(inertia)
-        # The preconditioned residual understates the error of a soft mode.
-        softness = math.sqrt(inertia / (inertia + equation.curvature))
-        z = self._solve(
-            product,
-            lambda z: turn * planes.reduce(invert(planes.expand(z))),
-            planes.reduce(force),
-            rtol=rtol * softness,
-            atol=0.3 * softness * error / self._node_size,
+        invert = equation.preconditioner(rate * abs(self._mobility))
+
+        def inverse(z: np.ndarray) -> np.ndarray:
+            return turn * planes.reduce(invert(planes.expand(z)))
+
+        return lambda rtol, atol: planes.expand(
+            self._solve(product, inverse, planes.reduce(force), rtol=rtol, atol=atol)
         )
-        return planes.expand(z)
 
     @cached_property
     def _node_size(self) -> float:

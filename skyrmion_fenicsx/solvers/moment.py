@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, normalised
+from .implicit_stage import Habits
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Moment:
     origin: Floats
     reach: float = 0.0
     step: float = math.inf
-    contraction: float = 1.0
+    habits: Habits = Habits()  # noqa: RUF009 - it is immutable
     steps: int = 0
 
     @classmethod

@@ -35,8 +35,6 @@ _ERROR = np.subtract([*_ROWS[-1], _DIAGONAL], _THIRD_ORDER)
 # A motion smaller than this, in the mean, is taken for the noise of a minimisation.
 _STILL = 1e-5
 _MOST_FAILURES = 40
-# Of the error allowed to a step, what the solve of a stage may leave.
-_SOLVE_SHARE = 0.3
 
 # Solves a stage: from its base, rate, time and guess to its state and slope.
 _Stage = Callable[[Floats, float, float, Floats], tuple[Floats, Floats] | None]
@@ -50,6 +48,8 @@ def advance(
     """Yield the end of each step. `ends` rise from 0, and the drives may jump at them."""
     equation = solver.equation
     still, is_damped = _STILL * equation.norm(now.u), equation.least_damping >= _LEAST_DAMPING
+    # Of a step's error, what a stage's solve may leave. Undamped, such errors add up.
+    share, solver.habits = min(max(10 * equation.least_damping, 0.03), 0.3), now.habits
     for begin, end in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
         margin = min(1e-12 * ends[-1], (end - begin) / 4)
         window, failures = (begin + margin, end - margin), 0
@@ -60,9 +60,8 @@ def advance(
             t = end if count == 1 else now.t + (end - now.t) / count
             h, factor = t - now.t, 0.4
             scale = max(now.reach, still)
-            solver.contraction = now.contraction
             method = backward_step if is_damped and len(now.times) > 2 else runge_kutta_step
-            stepped = method(_stages(solver, window, _SOLVE_SHARE * tolerance * scale), now, t)
+            stepped = method(_stages(solver, window, share * tolerance * scale), now, t)
             if stepped is not None:
                 later, error = stepped
                 reach = max(now.reach, equation.norm(later.u - now.origin))
@@ -72,18 +71,18 @@ def advance(
                 if ratio <= 1:
                     # A step that an end cut short says little about the next.
                     step = max(h * factor, now.step if count == 1 and factor >= 1 else 0.0)
-                    now = replace(later, reach=reach, step=step, contraction=solver.contraction)
+                    now = replace(later, reach=reach, step=step, habits=solver.habits)
                     now, failures = replace(now, steps=now.steps + 1), 0
                     yield now
                     continue
-            now, failures = replace(now, step=h * factor, contraction=1.0), failures + 1
+            now, failures = replace(now, step=h * factor), failures + 1
             if failures > _MOST_FAILURES or now.t + now.step == now.t:
                 raise SolverError("no time step succeeds, however short. Check the drives' sizes.")
 
 
 def _restarted(solver: StageSolver, now: Moment, t: float, span: float, tolerance: float) -> Moment:
     """After a jump. It looks ahead, lest the first small movements set the scale of errors."""
-    equation, velocity = solver.equation, solver.velocity(now.u, t)
+    equation, velocity = solver.equation, solver.velocity(now.u, t, tolerance / 2)
     ahead = solver.response(now.u, t, span)
     reach = max(now.reach, equation.norm(ahead) / max(1.0, equation.fastest(ahead)))
     jump = equation.norm(velocity - now.velocity)

@@ -7,11 +7,11 @@ import numpy as np
 from ...arrays import Floats
 from ...energy.film_energy import FilmEnergy
 from ...errors import InputError
+from ...solvers.implicit_stage import Habits
 from ...solvers.moment import Moment
 from .record import Record
 
 Extras = Mapping[str, np.ndarray]
-_NUMBERS = ("reach", "step", "contraction", "steps")
 
 
 def is_moving(extras: Extras) -> bool:
@@ -28,7 +28,7 @@ def packed(energy: FilmEnergy, now: Moment, record: Record) -> dict[str, np.ndar
 
     fields = [now.velocity, now.origin, *now.differences, *record.frames]
     return {
-        "moment": np.array([getattr(now, name) for name in _NUMBERS]),
+        "moment": np.array([now.steps, now.reach, now.step, *now.habits]),
         "times": now.times,
         "positions": gathered(space.x[: space.owned]),
         **{f"field_{i}": gathered(energy.stack.split(field)) for i, field in enumerate(fields)},
@@ -47,7 +47,6 @@ def unpacked(energy: FilmEnergy, extras: Extras) -> tuple[Moment, list[Floats]]:
         raise InputError("cannot resume: the checkpoint lies on another mesh. Use --force.")
     count = sum(name.startswith("field_") for name in extras)
     velocity, origin, *fields = (extras[f"field_{i}"][rows].reshape(-1, 3) for i in range(count))
-    times, (*numbers, steps) = extras["times"], extras["moment"].tolist()
+    times, (steps, reach, step, *habits) = extras["times"], extras["moment"].tolist()
     past, frames = np.array(fields[: len(times)]), fields[len(times) :]
-    reach, step, contraction = numbers
-    return Moment(times, past, velocity, origin, reach, step, contraction, int(steps)), frames
+    return Moment(times, past, velocity, origin, reach, step, Habits(*habits), int(steps)), frames

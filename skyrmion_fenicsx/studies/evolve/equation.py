@@ -112,5 +112,4 @@ def equation_of(energy: FilmEnergy, driving: Driving) -> Equation:
         force=driving.force,
         preconditioner=rounded,
         curvature=energy.curvature,
-        correction_size=min(1.0, energy.stack.thickness / description.wall_width),
     )

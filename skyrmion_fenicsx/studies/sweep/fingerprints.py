@@ -1,11 +1,16 @@
 """Numbers that stand for what a Python call holds and no file can, so that a change shows."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
 
 from ... import parallel
+from ...discretisation import Discretisation
+from ...errors import under_key
+from ...model.functions import numbers_at, probes_in, vectors_at
 from ...model.spec import Spec
+from ...model.waveforms import Sampled
 from ..case import Case
 from ..starting import assembled
 from .plan import Plan
@@ -21,12 +26,33 @@ def fingerprints(plan: Plan) -> dict[str, str]:
         found["a function in a region"] = _responses(first)[1]
     if film.terms or callable(film.field) or not isinstance(film.geometry, Spec):
         found["the field, the mesh or an added term"] = _responses(first)[1]
+    if motion := _of_motion(first):
+        found["a function in a drive or in alpha"] = motion
     for position, axis in enumerate(plan.grid.axes):
         for index, value in enumerate(axis.values):
             if _holds_function(value):
                 case = plan.case(index * plan.grid.stride(position), film)
-                found[f"value {index} of {axis.key}"] = _responses(case)[1]
+                found[f"value {index} of {axis.key}"] = _responses(case)[1] + _of_motion(case)
     return found
+
+
+def _of_motion(case: Case) -> str:
+    """A digest of samples of the functions that the energy does not show, if there are any."""
+    dynamics, drives = getattr(case.study, "dynamics", None), getattr(case.study, "drives", ())
+    if dynamics is None:
+        return ""
+    x, samples = probes_in(Discretisation(case.film).bounds), []
+    with parallel.failing_together(case.film.comm), np.errstate(all="ignore"):
+        for index, drive in enumerate(drives):
+            if callable(drive.waveform):
+                with under_key(f"drives.{index}.waveform"):
+                    samples.append(Sampled(drive.waveform, dynamics.duration).samples)
+            if callable(field := getattr(drive, "B", None)):
+                samples.append(vectors_at(field, x).ravel())
+        samples += [numbers_at(r.alpha, x) for r in case.film.regions if callable(r.alpha)]
+    if not samples:
+        return ""
+    return hashlib.sha256(np.concatenate(samples).astype(np.float32).tobytes()).hexdigest()[:16]
 
 
 def _holds_function(value: Any) -> bool:
