@@ -85,7 +85,9 @@ def test_the_folder(whole):
     assert trace[:, 0] * 1e12 == pytest.approx([0, 10, 20, 30, 40])
     last = [summary["energy"], *summary["mean_m"], summary["charge"]]
     assert trace[-1, 1:] == pytest.approx(last, rel=1e-9, abs=0)
-    assert summary["skyrmions"][0]["velocity"] == pytest.approx((tracks[4] - tracks[2])[3:5] / 2e-11)
+    assert summary["skyrmions"][0]["velocity"] == pytest.approx(
+        (tracks[4] - tracks[2])[3:5] / 2e-11
+    )
     assert (summary["warnings"], summary["dynamics"]["error_estimate"]) == ([], None)
     assert Image.open(whole / "motion.gif").n_frames == 3 and (whole / "trace.png").exists()
     with h5py.File(whole / "frames.vtkhdf") as frames, h5py.File(whole / "state.vtkhdf") as state:
@@ -102,9 +104,7 @@ def test_a_saved_case_repeats_its_run(whole, tmp_path):
 
 def test_contacts_on_a_strip_give_a_uniform_current(whole):
     """Between the contacts, that is, and a skyrmion lies there."""
-    film = sk.Film(
-        sk.Rectangle((50e-9, 40e-9)), COBALT.replace(D=3.4e-3), mesh_size=4e-9, order=2
-    )
+    film = sk.Film(sk.Rectangle((50e-9, 40e-9)), COBALT.replace(D=3.4e-3), mesh_size=4e-9, order=2)
     between = sk.Rectangle((44e-9, 50e-9))
     keys = {"spin_hall_angle": 0.15, "on": between, "waveform": sk.drives.Pulse(0, 25e-12)}
     field = sk.drives.Field(0.01, on=sk.Disk(14e-9), waveform=sk.drives.Sine(2e10))
@@ -129,7 +129,7 @@ def test_a_stopped_run_resumes_to_the_same_trace(after, ranks, whole, tmp_path):
         stop.is_due = after in progress.text
 
     with pytest.raises(Interrupted):
-        case = Case.of(read_case(path, []), COMM)
+        case = Case.of(read_case(path, [])[0], COMM)
         run_into(case, tmp_path / "case.out", False, False, stop, watch)
     arguments = ("run", path, "--resume", *PLAIN)
     assert (skyrmion(*arguments) if ranks == 1 else launch(*arguments, ranks=2).returncode) == 0
@@ -142,7 +142,7 @@ def test_a_sweep_over_a_drive_is_linear_in_the_current():
     axis = sk.Sweep("drives.0.J.x", values=[-2e10, "-20 MA/cm^2"])
     dynamics = sk.Dynamics("0.1 ns", interval="0.1 ns", frames=0)
     drives = [carried(1, 0.3)]
-    rows = sk.sweep(cell(40e-9, size=2.5e-9), SKYRMION, axis, dynamics=dynamics, drives=drives)
+    rows = sk.sweep(cell(40e-9, size=2e-9), SKYRMION, axis, dynamics=dynamics, drives=drives)
     assert [row["velocity_x"] for row in rows] == pytest.approx([0.998, 9.98], rel=0.01)
 
 

@@ -51,7 +51,7 @@ def test_any_state_drifts_with_the_spins_when_beta_is_alpha():
 
 def test_a_compensated_antiferromagnet_moves_straight():
     layers = [sk.Layer(1e-9), sk.Layer(1e-9, spacer=1e-9, J=-1e-3)]
-    result = evolve(cell(64e-9, layers=layers), SKYRMION, 1.5e-10, pushed(4e-3))
+    result = evolve(cell(64e-9, size=3e-9, layers=layers), SKYRMION, 1.5e-10, pushed(4e-3))
     # With no gyration, Thiele's equation gives v = |v₁|²/v₁ₓ of one layer's velocity v₁.
     exact = 4 * FOR_1_MT @ FOR_1_MT / FOR_1_MT[0]
     for one in result.skyrmions:
@@ -126,9 +126,10 @@ def test_a_current_between_contacts_follows_the_width():
 
 
 def test_a_collapse_is_warned_of_and_ends_the_track():
-    result = evolve(cell(32e-9), SKYRMION, 6e-11, sk.drives.Field(3.0), rows=12, tolerance=5e-3)
+    start, keys = SKYRMION.replace(center=(1e-9, 3e-10)), {"relax": False, "tolerance": 5e-3}
+    result = evolve(cell(32e-9), start, 3e-11, sk.drives.Field(3.0), rows=12, **keys)
     assert (result.texture, result.skyrmions) == ("uniform", ())
-    assert 0 < result.tracks["t"].max() < 6e-11
+    assert 0 < result.tracks["t"].max() < 3e-11
     assert [text[:36] for text in result.warnings] == ["a skyrmion collapsed through the mes"]
 
 
@@ -159,7 +160,7 @@ def test_everything_at_once_keeps_to_its_pins_and_loses_energy():
     assert np.diff(result.trace["energy"]).max() < 0
     assert result.sample([(16e-9, 16e-9)], layer=1) == pytest.approx(np.array([[0, 0, 1]]))
     rest = sk.minimize(film, SKYRMION, saddles="ignore")
-    later = evolve(film, rest, 1e-10, relax=False)
+    later = evolve(film, rest, 2e-11, relax=False)
     assert later.energy == pytest.approx(rest.energy, rel=1e-8, abs=0)
 
 

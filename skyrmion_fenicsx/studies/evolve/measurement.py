@@ -68,6 +68,11 @@ def _warnings(last: Pass) -> Iterator[str]:
             f"{show_time(record.jumped_by, is_si(film))}. When it happens depends on the cells: "
             "check it with a smaller mesh.size, or with mesh.accuracy."
         )
+    elif record.largest_turn > 120:
+        yield (
+            "a skyrmion or a wall has collapsed onto a single node, where the mesh may hold it. "
+            "Check it with a smaller mesh.size, or with mesh.accuracy."
+        )
     elif record.largest_turn > 1.3 * LARGEST_TURN[last.energy.space.order]:
         yield (
             f"the mesh does not resolve the motion: m turns by up to {record.largest_turn:.0f}° "
