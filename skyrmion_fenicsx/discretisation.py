@@ -45,10 +45,14 @@ class Discretisation:
     """Cheap to make: meshes, matrices and factors stay in the film's cache. All is collective.
 
     The mesh follows the film's own shapes, and any `outlines`, given under their keys in the case.
+    `grid_error` is the most that the stray field's grid may add, however coarse the mesh is.
     """
 
-    def __init__(self, film: Film, outlines: Mapping[str, Shape] | None = None) -> None:
+    def __init__(
+        self, film: Film, outlines: Mapping[str, Shape] | None = None, grid_error: float = 3e-3
+    ) -> None:
         self.film = film
+        self.grid_error = grid_error
         self.outlines = outlines or {}
         self.comm = film.comm
         self.stack = stack_of(film)
@@ -139,7 +143,8 @@ class Discretisation:
 
     def _mesh_error(self) -> float:
         cells = self.description.wall_width / self.hierarchy.size
-        return float(np.clip(0.1 / cells**2 if self.order == 1 else 0.02 / cells**4, 1e-6, 3e-3))
+        error = 0.1 / cells**2 if self.order == 1 else 0.02 / cells**4
+        return float(np.clip(error, 1e-6, self.grid_error))
 
     def _field_strength(self) -> float:
         film = self.film

@@ -159,7 +159,9 @@ class Evolution(Study):
         after: Continuation,
         log: Log,
     ) -> Relaxer:
-        built, checkpoint = Discretisation(film, outlines_of(self.drives)), after.checkpoint
+        # The stray field is found at every step, so its grid is no finer than the mesh deserves.
+        built = Discretisation(film, outlines_of(self.drives), grid_error=0.2)
+        checkpoint = after.checkpoint
         followed = None if after.followed is None else magnetisation_of(after.followed)
         with log.timing("mesh"):
             first = checkpoint.magnetisation if checkpoint else followed
