@@ -26,13 +26,16 @@ _ROUNDS = (10, 30, 100)
 _MOST_KICKS = 6
 _MOST_PASSES = 12
 _MOST_DESCENT_STEPS = 3000
-_MOST_INDEX = 4
 # A dip or a hump below this part of the barrier may be the mesh's.
 _RIPPLE = 0.03
 
 
 class Flat(TooCoarse):
     """Nothing rises between the two minima."""
+
+
+class Ridge(Lost):
+    """A way over a summit, far above a pass that is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +62,16 @@ class Crossing:
         return replace(self, states=self.states[::-1], top=top)
 
 
-def index_of(ground: Ground, saddle: Climb) -> tuple[int, bool, Floats]:
-    """The count of falling directions, whether the first is flat, and the second mode.
+def index_of(ground: Ground, point: Point, mode: Floats | None = None) -> tuple[int, bool, Floats]:
+    """The count of falling directions up to 2, whether the first is flat, and the second mode.
 
     On a plateau, such as a wall's in a long strip, the way over counts although it is flat.
     """
     with ground.relaxer.log.timing("analyse"):
-        flat = flatness(ground.energy, saddle.point)
-        modes = rising_modes(ground.energy, saddle.point, saddle.mode)
+        flat = flatness(ground.energy, point)
+        modes = rising_modes(ground.energy, point, mode)
         (lowest, _), (value, second) = next(modes), next(modes)
-        index = int(lowest <= flat)
-        while value < -flat and index < _MOST_INDEX:
-            index, value = index + 1, next(modes)[0]
-    return index, lowest >= -flat, second
+    return int(lowest <= flat) + int(value < -flat), lowest >= -flat, second
 
 
 def saddle_near(ground: Ground, u: Floats, along: Floats, height: float) -> tuple[Climb, bool]:
@@ -81,7 +81,7 @@ def saddle_near(ground: Ground, u: Floats, along: Floats, height: float) -> tupl
         saddle = ground.climb(u, mode, tolerance)
         if saddle.update_energy > 100 * tolerance:
             raise Lost("Newton's method did not converge on its saddle")
-        index, is_flat, second = index_of(ground, saddle)
+        index, is_flat, second = index_of(ground, saddle.point, saddle.mode)
         if index == 0:
             raise Lost("its top slid into a minimum")
         if index == 1:
@@ -129,8 +129,12 @@ def cross(
     known: float = -np.inf,
     ripple: float = 0.0,
     depth: int = 0,
+    ceiling: float = np.inf,
 ) -> Crossing:
-    """The first and last of `states` are minima. A pass below the `known` one needs no saddle."""
+    """The first and last of `states` are minima.
+
+    A pass below the `known` one needs no saddle. A summit more than `ceiling` above both is left.
+    """
     if depth > _MOST_PASSES:
         raise Lost("it leads through too many minima")
     failure = Lost()
@@ -147,6 +151,9 @@ def cross(
         if height <= 1e-9 * np.abs(values).max():
             failure, images = Flat("nothing rises between its ends"), 2 * len(states)
             continue
+        top = points[int(values.argmax())]
+        if height > ceiling and index_of(ground, top)[0] > 1:
+            raise Ridge("it leads over a summit that falls to either side, far above the barrier")
         try:
             return _over_the_top(ground, points, values, images, known, ripple, depth)
         except Lost as error:

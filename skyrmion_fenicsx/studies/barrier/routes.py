@@ -83,13 +83,13 @@ class Explorer:
     images: int
     described: int
 
-    def explore(self, way: Way, known: Path | None = None) -> tuple[Path, Pass]:
-        """On finer meshes, until one holds the path. Raises `Lost`."""
+    def explore(self, way: Way, known: Path | None, lowest: float) -> tuple[Path, Pass]:
+        """On finer meshes, until one holds the path. `lowest` is the least barrier so far."""
         is_adaptive = self.grounds.relaxer.built.film.accuracy is not None
         for halvings in range(known.halvings if known else 0, _MOST_HALVINGS + 1):
             try:
                 ground = self.ground_for(way, halvings)
-                path = known or self._path(way, ground, halvings)
+                path = known or self._path(way, ground, halvings, lowest)
                 return path, self._first_pass(path, ground)
             except TooCoarse:
                 finest = self.grounds.relaxer.built.hierarchy.finest
@@ -124,10 +124,11 @@ class Explorer:
             mesh = self.grounds.graded(mesh, way.collapsing.center, length / 2)
         return self.grounds.coarse_level(mesh)
 
-    def _path(self, way: Way, ground: Ground, halvings: int) -> Path:
+    def _path(self, way: Way, ground: Ground, halvings: int, lowest: float) -> Path:
         if way.collapsing is None:
             states = [ground.first.point.u, *ground.states(way.guess), ground.second.point.u]
-            found, added = cross(ground, states, self.images), 0.0
+            ceiling = 1.5 * lowest if way.is_reversal else np.inf
+            found, added = cross(ground, states, self.images, ceiling=ceiling), 0.0
         else:
             found, added = collapse(ground, way.collapsing, way.guess, self.planner, self.images)
         assert found.top is not None

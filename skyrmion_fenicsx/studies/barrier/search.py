@@ -20,13 +20,17 @@ from ..solution import Solution
 from .ends import LaterState, minimum_from, named
 from .ground import Grounds, Lost
 from .journal import Journal
-from .passes import SAME, Flat, index_of
+from .passes import SAME, Flat, Ridge, index_of
 from .profile import profile
 from .result import BarrierFigures, BarrierResult, Route
 from .routes import Explorer, Pass, Path
 from .ways import Planner, Stop, Way
 
 _BOLTZMANN = 1.380649e-23
+_ONLY_SHIFTED = (
+    "relaxes to the same state as the start but for a shift or a turn that costs nothing, so there "
+    "is no barrier between them."
+)
 _NO_STACKS = (
     "in a stack or in slices a skyrmion can collapse one sheet at a time, for which no continuum "
     "limit is known"
@@ -54,6 +58,8 @@ def search(
     planner = Planner(relaxer, ends[0])
     stops = [planner.stop(gathered(end.space, end.sheets).directions, end) for end in ends]
     _check_distinct(ends, stops[1])
+    if planner.is_shift(*stops):
+        raise InputError(_ONLY_SHIFTED, "barrier.to")
     stops[1:1] = [_stop_at(planner, state, ends[0], i) for i, state in enumerate(via)]
     # The search begins at the end with more skyrmions, so that a swap only swaps the figures.
     is_swapped = len(stops[0].cores) < len(stops[-1].cores)
@@ -101,12 +107,14 @@ def _explore(
     explorer: Explorer, ways: Sequence[Way], journal: Journal
 ) -> tuple[list[_Found], dict[str, Lost]]:
     """Those that gave a pass, the lowest first; and the reason for each that did not."""
-    found, lost = [], {}
+    found: list[_Found] = []
+    lost = {}
     for way in ways:
         try:
             if way.collapsing and len(explorer.grounds.relaxer.built.stack) > 1:
                 raise Lost(_NO_STACKS)
-            path, top = explorer.explore(way, journal.paths.get(way.name))
+            lowest = min((one.top.heights.min() for one in found), default=math.inf)
+            path, top = explorer.explore(way, journal.paths.get(way.name), lowest)
             journal.paths[way.name] = path
             found.append(_Found(way, path, top))
         except Lost as error:
@@ -125,11 +133,7 @@ def _explore(
 
 def _no_route(lost: dict[str, Lost]) -> Exception:
     if all(isinstance(error, Flat) for error in lost.values()):
-        return InputError(
-            "is the same state as the start but for a shift or a turn that costs nothing, so "
-            "there is no barrier between them.",
-            "barrier.to",
-        )
+        return InputError(_ONLY_SHIFTED, "barrier.to")
     if [str(error) for error in lost.values()] == [_NO_STACKS]:
         return InputError(
             f"the only way between these ends is a collapse, and {_NO_STACKS}. Give the film a "
@@ -158,7 +162,7 @@ def _result(
             one.way.name, forward, reverse, kind, count, one.top.error, in_kT, one.path.minima
         )
 
-    index = 1 if top.saddle is None else index_of(top.ground, top.saddle)[0]
+    index = 1 if top.saddle is None else index_of(top.ground, top.saddle.point, top.saddle.mode)[0]
     routes = [route(best, index), *(route(one, 1) for one in found[1:])]
     routes += [Route(name, note=str(error)) for name, error in lost.items()]
     shared = {k: v for k, v in vars(routes[0]).items() if k not in ("name", "note")}
@@ -202,7 +206,8 @@ def _doubts(
         )
     if index != 1:
         yield (
-            f"not converged: on the last mesh the saddle has {index} falling directions, not one. "
+            f"not converged: on the last mesh the saddle has {'several' if index else 'no'} falling "
+            "directions. "
             "Give other states on the way as barrier.via."
         )
     if accuracy is not None and top.error is not None and top.error > accuracy:
@@ -220,7 +225,8 @@ def _doubts(
 
 def _remarks(best: _Found, lost: dict[str, Lost]) -> Iterator[str]:
     for name, error in lost.items():
-        yield f'the route "{name}" gave no barrier, and might be lower: {error}.'
+        if not isinstance(error, Ridge):
+            yield f'the route "{name}" gave no barrier, and might be lower: {error}.'
     if count := best.path.minima:
         yield (
             f"{'a minimum lies' if count == 1 else f'{count} minima lie'} between the two ends. "

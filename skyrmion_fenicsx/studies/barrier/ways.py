@@ -39,6 +39,7 @@ class Way:
     length: float
     # For a collapse, the skyrmion, which the first end holds. Its guess ends with that still there.
     collapsing: Core | None = None
+    is_reversal: bool = False
 
 
 class Planner:
@@ -81,8 +82,24 @@ class Planner:
             return [*ways, Way("collapse", shrinking, length, core)]
         if _can_slide(staying, second.cores):
             return [Way("hop", guesses.slide(first.state, staying, second.cores), length)]
-        walls = [Way(name, guess, length) for name, guess in self._walls(first, second)]
-        return [*walls, Way("rotation", self.rotation(first.state, second.state), length)]
+        turns = [
+            *self._walls(first, second),
+            ("rotation", self.rotation(first.state, second.state)),
+        ]
+        return [Way(name, guess, length, is_reversal=True) for name, guess in turns]
+
+    def is_shift(self, first: Stop, second: Stop) -> bool:
+        """Whether the same skyrmions have only moved together, in a way that costs nothing."""
+        if len(first.cores) != len(second.cores):
+            return False
+        staying, flat = _matched(first, second)[0], list(self._built.description.flat_axes)
+        if not (flat and _can_slide(staying, second.cores)):
+            return False
+        pairs = zip(staying, second.cores, strict=True)
+        shifts = np.array([[*(b.center - a.center), b.radius - a.radius] for a, b in pairs])
+        shifts[:, flat] -= shifts[0, flat]
+        shifts[:, :2] = wrapped(shifts[:, :2], self._built.period)
+        return bool(np.abs(shifts).max() < 0.2 * self._length(first))
 
     def through(self, stops: Sequence[Stop]) -> Way:
         parts: list[Guess] = []
