@@ -25,10 +25,10 @@ class Journal:
         extras, paths = checkpoint.extras if checkpoint else {}, {}
         for index in range(int(extras.get("paths", 0))):
             name, points, cells, values, numbers = (extras[f"path_{index}_{p}"] for p in _PARTS)
-            top, added, minima, halvings = numbers.tolist()
+            top, added, minima, halvings, rival = numbers.tolist()
             fields = Patch(points, cells, values, period)
             paths[name.tobytes().decode()] = Path(
-                fields, int(top), added, int(minima), int(halvings)
+                fields, int(top), added, int(minima), int(halvings), rival
             )
         return cls(paths)
 
@@ -40,7 +40,9 @@ class Journal:
                 path.fields.points,
                 path.fields.cells,
                 path.fields.values,
-                np.array([path.top, path.added, path.minima, path.halvings], dtype=float),
+                np.array(
+                    [path.top, path.added, path.minima, path.halvings, path.rival], dtype=float
+                ),
             )
             extras |= {f"path_{index}_{p}": a for p, a in zip(_PARTS, arrays, strict=True)}
         return Checkpoint(state, extras)

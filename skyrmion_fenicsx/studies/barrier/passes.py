@@ -27,7 +27,7 @@ _MOST_KICKS = 6
 _MOST_PASSES = 12
 _MOST_DESCENT_STEPS = 3000
 # A dip or a hump below this part of the barrier may be the mesh's.
-_RIPPLE = 0.03
+RIPPLE = 0.03
 
 
 class Flat(TooCoarse):
@@ -39,27 +39,29 @@ class Ridge(Lost):
 
 
 @dataclass(frozen=True, eq=False)
+class Top:
+    """A saddle, or with no `mode` a collapse, whose limit lies `added` above its state."""
+
+    u: Floats
+    mode: Floats | None
+    value: float
+    added: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Crossing:
-    """A chain of states, of which `top` is the saddle. With none, the chain stays low."""
+    """A chain of states, and those of them that are passes. With none, the chain stays low."""
 
     states: list[Floats]
-    top: int | None = None
-    mode: Floats | None = None
-    value: float = -np.inf
+    tops: tuple[Top, ...] = ()
     minima: int = 0
 
-    def then(self, later: "Crossing", is_minimum: bool) -> "Crossing":
-        higher, offset = (self, 0) if self.value >= later.value else (later, len(self.states) - 1)
-        return replace(
-            higher,
-            states=self.states + later.states[1:],
-            top=None if higher.top is None else higher.top + offset,
-            minima=self.minima + later.minima + is_minimum,
-        )
+    def then(self, later: "Crossing") -> "Crossing":
+        minima = self.minima + later.minima + bool(later.tops)
+        return Crossing(self.states + later.states[1:], self.tops + later.tops, minima)
 
     def reversed(self) -> "Crossing":
-        top = None if self.top is None else len(self.states) - 1 - self.top
-        return replace(self, states=self.states[::-1], top=top)
+        return replace(self, states=self.states[::-1])
 
 
 def index_of(ground: Ground, point: Point, mode: Floats | None = None) -> tuple[int, bool, Floats]:
@@ -89,7 +91,7 @@ def saddle_near(ground: Ground, u: Floats, along: Floats, height: float) -> tupl
             return replace(saddle, mode=saddle.mode * (1 if sense >= 0 else -1)), is_flat
         # An eigenvector has no sign of its own. This one does not depend on the number of ranks.
         sign = np.sign(parallel.dot(ground.space.comm, second, ground.energy.noise(seed=1)))
-        u, mode = saddle.point.u + 0.3 * sign * _scaled(ground, second), saddle.mode
+        u, mode = saddle.point.u + 0.3 * sign * scaled(ground, second), saddle.mode
     raise Lost("its saddles all have more than one falling direction")
 
 
@@ -146,7 +148,7 @@ def cross(
         height = values.max() - max(values[0], values[-1])
         # The pass may lie between two images, and so above both.
         bound = values.max() + np.abs(np.diff(values, 2)).max() / 8
-        if depth and (bound < known or height <= ripple):
+        if depth and (bound < known - 5 * ripple or height <= ripple):
             return Crossing(list(states), minima=int(height > ripple))
         if height <= 1e-9 * np.abs(values).max():
             failure, images = Flat("nothing rises between its ends"), 2 * len(states)
@@ -158,6 +160,7 @@ def cross(
             return _over_the_top(ground, points, values, images, known, ripple, depth)
         except Lost as error:
             failure = error
+            ground.report(f"the string needs more rounds: {error}")
     raise failure
 
 
@@ -179,11 +182,11 @@ def _over_the_top(
     u, value = saddle.point.u, ground.value(saddle.point)
     if value <= base and not depth:
         raise Lost("its saddle is no higher than its ends")
-    ripple = ripple or _RIPPLE * (value - base)
+    ripple = ripple or RIPPLE * (value - base)
     known, sides = max(known, value), []
     is_level = abs(values[top] - value) < 5 * ripple
     for sense, part in ((-1, slice(top, None, -1)), (1, slice(top, None))):
-        chain, lead = states[part], [u + sense * 0.1 * _scaled(ground, saddle.mode)]
+        chain, lead = states[part], [u + sense * 0.1 * scaled(ground, saddle.mode)]
         if is_flat and is_level:  # nothing slides off a plateau, so follow the string to its edge
             lead = chain[: max(1, int(np.argmax(values[part] < value - 5 * ripple))) + 1]
         sides.append([u, *lead[:-1], *way_down(ground, lead[-1], ends)])
@@ -193,16 +196,12 @@ def _over_the_top(
         raise Lost("both sides of its saddle lead to one minimum")
     if any(ground.first_jump(side) is not None for side in sides):
         raise TooCoarse("a skyrmion or a vortex collapses through the mesh beside its saddle")
-    found = Crossing(sides[0][::-1] + sides[1][1:], len(sides[0]) - 1, saddle.mode, value)
-    for side, chain in ((sides[0], states[top::-1]), (sides[1], states[top:])):
+    found = Crossing(sides[0][::-1] + sides[1][1:], (Top(u, saddle.mode, value),))
+    for side, chain in ((sides[1], states[top:]), (sides[0], states[top::-1])):
         if side[-1] is not chain[-1]:
-            rest = cross(ground, _rejoined(ground, side, chain), images, known, ripple, depth + 1)
-            is_minimum = rest.top is not None
-            found = (
-                found.reversed().then(rest, is_minimum).reversed()
-                if side is sides[0]
-                else (found.then(rest, is_minimum))
-            )
+            rest = _rejoined(ground, side, chain)
+            found = found.then(cross(ground, rest, images, known, ripple, depth + 1))
+        found = found.reversed()
     return found
 
 
@@ -213,8 +212,19 @@ def _rejoined(ground: Ground, side: list[Floats], chain: list[Floats]) -> list[F
         gaps = [gap(nodal, side[back], u) for u in chain]
         if min(gaps) < 1:
             return [*side[back:][::-1], *chain[int(np.argmin(gaps)) :]]
-    raise Lost("its saddle lies far from the string")
+    # The saddle has slid away from the string, as along a round rim. Ever stronger fields pull.
+    states, goal = [side[-1]], chain[-1]
+    for strength in ground.energy.curvature * 2.0 ** np.arange(-7, 4):
+        pull = strength * ground.mass[:, None] * goal
+        pulled = replace(nodal, load=pull if nodal.load is None else nodal.load + pull)
+        for step in islice(accelerated(pulled, pulled.at(states[-1]), 1e-4, None), 200):
+            if gap(nodal, step.point.u, states[-1]) > 0.25:
+                states.append(step.point.u)
+        if gap(nodal, states[-1], goal) < 1:
+            return [*states, goal]
+    raise Lost("its saddle leads to another minimum, from which no way on was found")
 
 
-def _scaled(ground: Ground, mode: Floats) -> Floats:
+def scaled(ground: Ground, mode: Floats) -> Floats:
+    """So that its longest vector has length 1."""
     return mode / parallel.largest(ground.space.comm, row_norm(mode))

@@ -17,7 +17,7 @@ from ..adaptation.loop import MARGIN, Round, adapt
 from ..solution import Solution
 from .collapse import collapse
 from .ground import Ground, Grounds, Lost, TooCoarse
-from .passes import Flat, cross
+from .passes import RIPPLE, Flat, cross
 from .ways import Planner, Way
 
 _MOST_HALVINGS = 2
@@ -44,6 +44,8 @@ class Path:
     minima: int
     # How often its mesh was halved.
     halvings: int
+    # How far above the first end its next highest pass may lie.
+    rival: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +91,11 @@ class Explorer:
         for halvings in range(known.halvings if known else 0, _MOST_HALVINGS + 1):
             try:
                 ground = self.ground_for(way, halvings)
-                path = known or self._path(way, ground, halvings, lowest)
-                return path, self._first_pass(path, ground)
-            except TooCoarse:
+                if known is not None:
+                    return known, self._first_pass(known, ground)
+                return self._highest(way, ground, halvings, lowest)
+            except TooCoarse as error:
+                self.grounds.report(f"{way.name} needs a finer mesh: {error}")
                 finest = self.grounds.relaxer.built.hierarchy.finest
                 is_finest = not is_adaptive and self._level(way, halvings).space is finest
                 if halvings == _MOST_HALVINGS or is_finest:
@@ -124,16 +128,25 @@ class Explorer:
             mesh = self.grounds.graded(mesh, way.collapsing.center, length / 2)
         return self.grounds.coarse_level(mesh)
 
-    def _path(self, way: Way, ground: Ground, halvings: int, lowest: float) -> Path:
+    def _highest(self, way: Way, ground: Ground, halvings: int, lowest: float) -> tuple[Path, Pass]:
+        """Passes of about one height are compared on the finer mesh."""
         if way.collapsing is None:
             states = [ground.first.point.u, *ground.states(way.guess), ground.second.point.u]
             ceiling = 1.5 * lowest if way.is_reversal else np.inf
-            found, added = cross(ground, states, self.images, ceiling=ceiling), 0.0
+            found = cross(ground, states, self.images, ceiling=ceiling)
         else:
-            found, added = collapse(ground, way.collapsing, way.guess, self.planner, self.images)
-        assert found.top is not None
-        mode = found.states[found.top] if found.mode is None else found.mode
-        return Path(ground.keep([*found.states, mode]), found.top, added, found.minima, halvings)
+            found = collapse(ground, way.collapsing, way.guess, self.planner, self.images)
+        base = max(ground.first.total_energy, ground.second.total_energy)
+        highest, rivals = max(top.value for top in found.tops), []
+        for top in found.tops:
+            if top.value >= highest - 5 * RIPPLE * abs(highest - base):
+                place = next(i for i, u in enumerate(found.states) if u is top.u)
+                fields = ground.keep([*found.states, top.u if top.mode is None else top.mode])
+                path = Path(fields, place, top.added, found.minima, halvings)
+                rivals.append((path, self._first_pass(path, ground)))
+        *others, (path, best) = sorted(rivals, key=lambda pair: pair[1].heights[0])
+        rival = max((other.heights[0] + other.uncertainty for _, other in others), default=0.0)
+        return replace(path, rival=rival), best
 
     def _first_pass(self, path: Path, ground: Ground) -> Pass:
         built = self.grounds.relaxer.built

@@ -12,7 +12,6 @@ from ...errors import InputError, SolverError
 from ...model import starts
 from ...model.barrier import Barrier
 from ...state import State
-from ..adaptation.transfer import gathered
 from ..minimize.measurement import result_of
 from ..minimize.relaxation import Relaxed, Relaxer
 from ..minimize.saddles import settle
@@ -56,7 +55,7 @@ def search(
     journal.state = relaxer.built.magnetisation(ends[0].space, ends[0].point.u)
     ends.append(minimum_from(replace(relaxer, starter=to), "barrier.to"))
     planner = Planner(relaxer, ends[0])
-    stops = [planner.stop(gathered(end.space, end.sheets).directions, end) for end in ends]
+    stops = [planner.stop_at(end) for end in ends]
     _check_distinct(ends, stops[1])
     if planner.is_shift(*stops):
         raise InputError(_ONLY_SHIFTED, "barrier.to")
@@ -126,6 +125,9 @@ def _explore(
         except Lost as error:
             lost[one.way.name] = error.with_traceback(None)
             continue
+        if top.error is not None:  # another of its passes may yet be the higher
+            excess = (one.path.rival - top.heights[0]) / top.heights.min()
+            top = replace(top, error=max(top.error, float(excess)))
         refined.append(replace(one, top=top))
         lowest = min(lowest, top.heights[0] + top.uncertainty)
     return sorted(refined, key=lambda one: one.top.heights[0]), lost
@@ -206,9 +208,8 @@ def _doubts(
         )
     if index != 1:
         yield (
-            f"not converged: on the last mesh the saddle has {'several' if index else 'no'} falling "
-            "directions. "
-            "Give other states on the way as barrier.via."
+            f"not converged: on the last mesh the saddle has {'several' if index else 'no'} "
+            "falling directions. Give other states on the way as barrier.via."
         )
     if accuracy is not None and top.error is not None and top.error > accuracy:
         yield (
@@ -216,10 +217,10 @@ def _doubts(
             f"{top.error:.2g} on {top.ground.space.nodes:,} nodes. Ask for less, or raise "
             "mesh.max_nodes."
         )
-    if top.saddle is None and lost:
+    if top.saddle is None and any(name.startswith("escape") for name in lost):
         yield (
-            "not converged: an escape over a free edge never costs more than a collapse, but none "
-            "was found. This barrier is only an upper bound."
+            "not converged: an escape over a free edge never costs more than a collapse, but one "
+            "was not found. This barrier is only an upper bound."
         )
 
 

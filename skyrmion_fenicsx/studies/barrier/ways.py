@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ... import parallel
-from ...arrays import Floats, normalised, row_norm, wrapped
+from ...arrays import Floats, normalised, row_dot, row_norm, wrapped
 from ...errors import InputError
 from ...io.starts import Directions
 from ...model import starts
 from ...model.combinations import what_breaks_translation
 from ...model.shapes import Disk, Ellipse, Rectangle
+from ..adaptation.transfer import gathered
 from ..minimize.relaxation import Relaxer
 from ..solution import Solution
 from . import guesses
 from .exits import exits_for
 from .guesses import Core, Guess
+
+_MOST_NUCLEI = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,9 @@ class Planner:
                 cores.append(core)
         return Stop(state, tuple(cores))
 
+    def stop_at(self, found: Solution) -> Stop:
+        return self.stop(gathered(found.space, found.sheets).directions, found)
+
     def ways(self, first: Stop, second: Stop) -> list[Way]:
         """The first has no fewer skyrmions than the second."""
         length = self._length(first, second)
@@ -77,6 +83,9 @@ class Planner:
         if leaving:
             [core] = leaving
             ways = [Way(name, guess, length) for name, guess in self._escapes(first, core, second)]
+            if self._is_reversed(Stop(guesses.without(first.state, [core]), ()), second):
+                wide = replace(core, radius=self._furthest_from(core.center) + 2 * self._width)
+                ways.insert(0, Way("expansion", guesses.slide(first.state, [core], [wide]), length))
             smallest = min(core.radius, self._width) / 2
             shrinking = guesses.shrinking(first.state, core, smallest)
             return [*ways, Way("collapse", shrinking, length, core)]
@@ -104,15 +113,16 @@ class Planner:
     def through(self, stops: Sequence[Stop]) -> Way:
         parts: list[Guess] = []
         for first, second in pairwise(stops):
-            parts += [self._leg(first, second), guesses.only(second.state)]
+            parts += [self.leg(first, second), guesses.only(second.state)]
         return Way("via", guesses.joined(*parts[:-1]), self._length(*stops))
 
     def rotation(self, first: Directions, second: Directions) -> Guess:
         return self._easiest(first, second, guesses.rotation)
 
-    def _leg(self, first: Stop, second: Stop) -> Guess:
+    def leg(self, first: Stop, second: Stop) -> Guess:
+        """The likeliest way alone."""
         if len(first.cores) < len(second.cores):
-            return guesses.backwards(self._leg(second, first))
+            return guesses.backwards(self.leg(second, first))
         staying, leaving = _matched(first, second)
         if len(leaving) == 1:
             for _, guess in self._escapes(first, leaving[0], second):
@@ -124,10 +134,19 @@ class Planner:
             )
         if not leaving and _can_slide(staying, second.cores):
             return guesses.slide(first.state, staying, second.cores)
+        if self._is_reversed(first, second):
+            for _, guess in self._walls(first, second):
+                return guess
         return self.rotation(first.state, second.state)
 
+    def _is_reversed(self, first: Stop, second: Stop) -> bool:
+        space = self._energy.space
+        a, b = (normalised(stop.state(space.x[: space.owned]))[:, 0] for stop in (first, second))
+        return parallel.total(space.comm, self._energy.node_areas @ row_dot(a, b)) < 0
+
     def _escapes(self, first: Stop, core: Core, second: Stop) -> list[tuple[str, Guess]]:
-        rest = self.rotation(guesses.without(first.state, [core]), second.state)
+        others = tuple(other for other in first.cores if other is not core)
+        rest = self.leg(Stop(guesses.without(first.state, [core]), others), second)
         scale, unit = (1e9, " nm") if self._built.stack.is_si else (1.0, "")
         found = []
         for way_out in exits_for(core, self._energy):
@@ -142,6 +161,9 @@ class Planner:
         is_plain = isinstance(film.geometry, Disk | Ellipse | Rectangle)
         senses = (1,) if is_plain and not what_breaks_translation(film) else (1, -1)
         sides, middle, found = np.ptp(bounds, axis=0), bounds.mean(axis=0), []
+
+        def distance(center: Floats, x: Floats) -> Floats:
+            return row_norm(wrapped(x - center, period))
 
         def depth(axis: int, sense: int, x: Floats) -> Floats:
             if period[axis]:  # two walls part
@@ -159,6 +181,17 @@ class Planner:
                     width=self._width,
                 )
                 name = f"wall along {'+' if sense > 0 else '-'}{'xy'[axis]}"
+                found.append((name, self._easiest(first.state, second.state, make)))
+        for index, region in enumerate(film.regions[:_MOST_NUCLEI]):
+            if region.shape is not None:
+                center = region.shape.bounds().mean(axis=0)
+                make = partial(
+                    guesses.wall,
+                    depth=partial(distance, center),
+                    length=self._furthest_from(center),
+                    width=self._width,
+                )
+                name = f"wall from region {index}"
                 found.append((name, self._easiest(first.state, second.state, make)))
         return found
 
@@ -186,6 +219,9 @@ class Planner:
         costs = np.array([halfway(side) for side in sides])
         is_least = costs <= costs.min() + 1e-9 * np.abs(costs).max()
         return make(first, second, sides[is_least.argmax()])
+
+    def _furthest_from(self, point: Floats) -> float:
+        return float(row_norm(np.abs(self._built.bounds - point).max(axis=0)))
 
     def _length(self, *stops: Stop) -> float:
         return min([self._width, *(0.7 * core.radius for stop in stops for core in stop.cores)])
