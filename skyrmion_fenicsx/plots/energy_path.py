@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import ConnectionPatch
 
 from ..arrays import Floats
 from ..io.saved_state import Snapshot
@@ -34,6 +33,7 @@ def draw_path(
     axes.set_xlabel("distance along the path (root mean square turn of m, in radians)")
     axes.set_ylabel("energy above the start" + " (zJ = $10^{-21}$ J)" * is_si)
     axes.legend(title=title, frameon=False)
+    axes.margins(y=0.1)
     axes.spines[["top", "right"]].set_visible(False)
     width = 0.87 / len(states)
     for place, (index, state) in enumerate(states.items()):
@@ -41,8 +41,7 @@ def draw_path(
         patch = state.layer(0)
         draw_film(inset, patch, patch.values[:, 2], STATE_COLOURS, 1.0)
         inset.set_axis_off()
+        inset.set_title(letter := "abcde"[place], fontsize=10, pad=3)
         point = distances[index], energies[index]
-        line = ConnectionPatch((0.5, 0), point, inset.transAxes, axes.transData, color="0.75")
-        line.set_linewidth(0.6)
-        figure.add_artist(line)
+        axes.annotate(letter, point, (5, 6), textcoords="offset points")
     save_figure(figure, path)

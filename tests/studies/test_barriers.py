@@ -105,10 +105,10 @@ def test_a_periodic_cell_leaves_only_the_collapse():
 
 
 def test_a_bubble_on_a_defect_crosses_a_saddle_above_the_limit():
-    defect = sk.Region(sk.Disk(12e-9), K=1e5)
-    film = element(0.1, (50e-9, 50e-9), "xy", regions=[defect])
-    result = sk.barrier(film, sk.initial.Skyrmion(8e-9), UP)
-    assert result.converged
+    defect = sk.Region(sk.Ring(17e-9, 10e-9), K=1e5)
+    film = element(1, (50e-9, 50e-9), "xy", regions=[defect])
+    result = sk.barrier(film, sk.initial.Skyrmion(13e-9), UP)
+    assert (result.converged, result.barrier.mechanism, result.barrier.index) == (True, "saddle", 1)
     assert result.barrier.reverse > POINT
 
 

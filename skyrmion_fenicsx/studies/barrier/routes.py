@@ -132,7 +132,7 @@ class Explorer:
         """Passes of about one height are compared on the finer mesh."""
         if way.collapsing is None:
             states = [ground.first.point.u, *ground.states(way.guess), ground.second.point.u]
-            ceiling = 1.5 * lowest if way.is_reversal else np.inf
+            ceiling = 1.5 * lowest if way.is_unlikely else np.inf
             found = cross(ground, states, self.images, ceiling=ceiling)
         else:
             found = collapse(ground, way.collapsing, way.guess, self.planner, self.images)

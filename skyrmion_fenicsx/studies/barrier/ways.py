@@ -13,16 +13,13 @@ from ...arrays import Floats, normalised, row_dot, row_norm, wrapped
 from ...errors import InputError
 from ...io.starts import Directions
 from ...model import starts
-from ...model.combinations import what_breaks_translation
-from ...model.shapes import Disk, Ellipse, Rectangle
 from ..adaptation.transfer import gathered
 from ..minimize.relaxation import Relaxer
 from ..solution import Solution
 from . import guesses
 from .exits import exits_for
+from .fronts import fronts, furthest
 from .guesses import Core, Guess
-
-_MOST_NUCLEI = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +39,8 @@ class Way:
     length: float
     # For a collapse, the skyrmion, which the first end holds. Its guess ends with that still there.
     collapsing: Core | None = None
-    is_reversal: bool = False
+    # Whether it may be left if it leads over a summit, whose sides the other ways cross.
+    is_unlikely: bool = False
 
 
 class Planner:
@@ -84,18 +82,17 @@ class Planner:
             [core] = leaving
             ways = [Way(name, guess, length) for name, guess in self._escapes(first, core, second)]
             if self._is_reversed(Stop(guesses.without(first.state, [core]), ()), second):
-                wide = replace(core, radius=self._furthest_from(core.center) + 2 * self._width)
+                wide = replace(core, radius=furthest(self._built, core.center) + 2 * self._width)
                 ways.insert(0, Way("expansion", guesses.slide(first.state, [core], [wide]), length))
             smallest = min(core.radius, self._width) / 2
             shrinking = guesses.shrinking(first.state, core, smallest)
             return [*ways, Way("collapse", shrinking, length, core)]
         if _can_slide(staying, second.cores):
             return [Way("hop", guesses.slide(first.state, staying, second.cores), length)]
-        turns = [
-            *self._walls(first, second),
-            ("rotation", self.rotation(first.state, second.state)),
-        ]
-        return [Way(name, guess, length, is_reversal=True) for name, guess in turns]
+        rotation = Way(
+            "rotation", self.rotation(first.state, second.state), length, is_unlikely=True
+        )
+        return [*self._walls(first, second), rotation]
 
     def is_shift(self, first: Stop, second: Stop) -> bool:
         """Whether the same skyrmions have only moved together, in a way that costs nothing."""
@@ -135,14 +132,14 @@ class Planner:
         if not leaving and _can_slide(staying, second.cores):
             return guesses.slide(first.state, staying, second.cores)
         if self._is_reversed(first, second):
-            for _, guess in self._walls(first, second):
-                return guess
+            for way in self._walls(first, second):
+                return way.guess
         return self.rotation(first.state, second.state)
 
     def _is_reversed(self, first: Stop, second: Stop) -> bool:
         space = self._energy.space
         a, b = (normalised(stop.state(space.x[: space.owned]))[:, 0] for stop in (first, second))
-        return parallel.total(space.comm, self._energy.node_areas @ row_dot(a, b)) < 0
+        return parallel.total(space.comm, float(self._energy.node_areas @ row_dot(a, b))) < 0
 
     def _escapes(self, first: Stop, core: Core, second: Stop) -> list[tuple[str, Guess]]:
         others = tuple(other for other in first.cores if other is not core)
@@ -150,49 +147,19 @@ class Planner:
         scale, unit = (1e9, " nm") if self._built.stack.is_si else (1.0, "")
         found = []
         for way_out in exits_for(core, self._energy):
+            if any(_is_in_the_way(other, core, way_out.rim) for other in others):
+                continue
             x, y = np.round(way_out.rim * scale, 1) + 0.0
             guess = guesses.escape(first.state, core, way_out.rim, way_out.beyond)
             found.append((f"escape at ({x:g}, {y:g}){unit}", guesses.joined(guess, rest)))
         return found
 
-    def _walls(self, first: Stop, second: Stop) -> list[tuple[str, Guess]]:
-        """Those that cross the film where it is narrowest come first."""
-        film, bounds, period = self._built.film, self._built.bounds, self._built.period
-        is_plain = isinstance(film.geometry, Disk | Ellipse | Rectangle)
-        senses = (1,) if is_plain and not what_breaks_translation(film) else (1, -1)
-        sides, middle, found = np.ptp(bounds, axis=0), bounds.mean(axis=0), []
-
-        def distance(center: Floats, x: Floats) -> Floats:
-            return row_norm(wrapped(x - center, period))
-
-        def depth(axis: int, sense: int, x: Floats) -> Floats:
-            if period[axis]:  # two walls part
-                offsets = np.abs(wrapped(x - middle, period)[:, axis])
-                return offsets if sense > 0 else sides[axis] / 2 - offsets
-            return np.asarray(sides[axis] / 2 + sense * (x[:, axis] - middle[axis]))
-
-        for axis in np.argsort(-sides, kind="stable").tolist():
-            length = sides[axis] / (2 if period[axis] else 1)
-            for sense in senses if length > self._width else ():
-                make = partial(
-                    guesses.wall,
-                    depth=partial(depth, axis, sense),
-                    length=length,
-                    width=self._width,
-                )
-                name = f"wall along {'+' if sense > 0 else '-'}{'xy'[axis]}"
-                found.append((name, self._easiest(first.state, second.state, make)))
-        for index, region in enumerate(film.regions[:_MOST_NUCLEI]):
-            if region.shape is not None:
-                center = region.shape.bounds().mean(axis=0)
-                make = partial(
-                    guesses.wall,
-                    depth=partial(distance, center),
-                    length=self._furthest_from(center),
-                    width=self._width,
-                )
-                name = f"wall from region {index}"
-                found.append((name, self._easiest(first.state, second.state, make)))
+    def _walls(self, first: Stop, second: Stop) -> list[Way]:
+        found, shortest = [], self._length(first, second)
+        for front in fronts(self._built, self._width):
+            make = partial(guesses.wall, depth=front.depth, length=front.length, width=self._width)
+            guess = self._easiest(first.state, second.state, make)
+            found.append(Way(front.name, guess, shortest, is_unlikely=front.is_long))
         return found
 
     def _easiest(self, first: Directions, second: Directions, make: Callable[..., Guess]) -> Guess:
@@ -220,15 +187,18 @@ class Planner:
         is_least = costs <= costs.min() + 1e-9 * np.abs(costs).max()
         return make(first, second, sides[is_least.argmax()])
 
-    def _furthest_from(self, point: Floats) -> float:
-        return float(row_norm(np.abs(self._built.bounds - point).max(axis=0)))
-
     def _length(self, *stops: Stop) -> float:
         return min([self._width, *(0.7 * core.radius for stop in stops for core in stop.cores)])
 
 
 def _distance(a: Core, b: Core) -> float:
     return float(row_norm(wrapped(a.center - b.center, a.period)))
+
+
+def _is_in_the_way(other: Core, core: Core, goal: Floats) -> bool:
+    line = np.linspace(core.center, goal, 50)
+    nearest = row_norm(wrapped(line - other.center, core.period)).min()
+    return bool(nearest < core.radius + other.radius)
 
 
 def _matched(first: Stop, second: Stop) -> tuple[list[Core], list[Core]]:
