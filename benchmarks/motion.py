@@ -85,10 +85,11 @@ def ring_down() -> Iterator[Figure]:
     before = 4e-7 * np.pi * 8e4 * np.array([1, 0.715, 0]) / np.hypot(1, 0.715)
     after = np.linalg.norm(before) * np.array([np.cos(np.radians(35)), np.sin(np.radians(35)), 0])
     square, material = sk.Rectangle((120e-9, 120e-9)), PERMALLOY.replace(alpha=0.008)
-    film = sk.Film(square, material, thickness=10e-9, field=before, mesh_size=12e-9, order=2)
-    keys: dict[str, Any] = {"interval": 1e-11, "frames": 0, "tolerance": 1e-3, "modes": 6}
+    film = sk.Film(square, material, thickness=10e-9, field=before, mesh_size=8e-9, order=2)
+    keys: dict[str, Any] = {"interval": 1e-11, "frames": 0, "tolerance": 1e-3}
     drive, start = sk.drives.Field(after - before), sk.initial.Uniform(before)
-    result = sk.evolve(film, start, 3e-9, drives=[drive], **keys)
+    result = sk.evolve(film, start, 5e-9, drives=[drive], **keys)
+    modes = sk.minimize(film.replace(field=after), result, modes=6).frequencies
     signal = result.trace["mean_my"] - result.trace["mean_my"].mean()
     spectrum = np.abs(np.fft.rfft(signal * np.hanning(len(signal)), 2**16))
     frequencies = np.fft.rfftfreq(2**16, 1e-11) / 1e9
@@ -96,8 +97,8 @@ def ring_down() -> Iterator[Figure]:
     for published in (8.25, 11.25):
         near = peaks[np.abs(frequencies[peaks] - published) < 1]
         peak = frequencies[near[spectrum[near].argmax()]]
-        mode = min((f / 1e9 for f in result.frequencies), key=lambda f: abs(f - peak))
-        detail = f"OOMMF's is at {published} GHz on 5 nm cells, and the mode at {mode:.3f} GHz"
+        mode = min((f / 1e9 for f in modes), key=lambda f: abs(f - peak))
+        detail = f"OOMMF's is at {published} GHz, and the mode at {mode:.3f} GHz"
         yield Figure("A peak of the ring-down, in GHz", peak, f"near {published}", detail)
 
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 import skyrmion_fenicsx as sk
 
 cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=3e-3, dmi="interfacial", alpha=0.3)
-film = sk.Film(sk.Rectangle((64e-9, 64e-9), periodic="xy"), cobalt, mesh_size=3.5e-9, order=2)
-drive = sk.drives.SpinOrbit(J=("-5 MA/cm^2", 0), spin_hall_angle=0.15)
+film = sk.Film(sk.Rectangle((64e-9, 64e-9), periodic="xy"), cobalt, mesh_size=3e-9, order=2)
+drive = sk.drives.SpinOrbit(J=("-10 MA/cm^2", 0), spin_hall_angle=0.15)
 
 
 def dissipation(state: sk.State) -> float:

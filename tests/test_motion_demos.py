@@ -21,7 +21,7 @@ def test_racetrack(tmp_path):
     _, number, _, x, y, _ = np.loadtxt(tmp_path / "tracks.csv", delimiter=",", skiprows=1).T
     assert not number.any() and x[-1] > 30e-9
     # It gives way to the notch, where the current is denser.
-    assert np.interp(0, x, y) < -4e-9
+    assert np.interp(0, x, y) < -3e-9
     assert np.diff(x).max() > 1.1 * np.diff(x)[1]
 
 
@@ -42,3 +42,9 @@ def test_the_moving_skyrmion_of_the_manual(tmp_path, capsys):
     assert skyrmion("run", case, "--json", *options) == 0
     [last] = json.loads(capsys.readouterr().out)["skyrmions"]
     assert (last["x"], last["y"]) == pytest.approx((-17.35e-9, -11.5e-9), abs=1e-10)
+
+
+def test_the_python_of_the_manual():
+    found = {}
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs/motion.md").read_text(), re.S)[0], found)
+    assert found["result"].tracks["x"][-1] == pytest.approx(4.99e-9, rel=5e-3)

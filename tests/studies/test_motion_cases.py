@@ -209,3 +209,35 @@ def test_a_drive_that_does_nothing_is_warned_of(keys, warning):
     drive = sk.drives.SpinOrbit(spin_hall_angle=0.15, **keys)
     [text] = evolve(spin(0.3, field=1), None, 1e-10, drive).warnings
     assert warning in text
+
+
+def test_a_current_that_the_mesh_rivals_is_warned_of():
+    [text] = evolve(cell(36e-9), SKYRMION, 2e-10, pushed(1e-3)).warnings
+    assert "may slow or hold" in text
+
+
+@pytest.mark.parallel
+def test_groups_as_contacts_and_as_a_place(folder):
+    """A strip that turns as one spin, with the current under half of it."""
+    script = """
+    Point(1) = {0, 0, 0}; Point(2) = {2, 0, 0}; Point(3) = {4, 0, 0};
+    Point(4) = {4, 2, 0}; Point(5) = {2, 2, 0}; Point(6) = {0, 2, 0};
+    For i In {1:6}
+      Line(i) = {i, i % 6 + 1};
+    EndFor
+    Line(7) = {2, 5};
+    Curve Loop(1) = {1, 7, 5, 6}; Plane Surface(1) = {1};
+    Curve Loop(2) = {2, 3, 4, -7}; Plane Surface(2) = {2};
+    Physical Surface("near") = {1}; Physical Surface("far") = {2};
+    Physical Curve("left") = {6}; Physical Curve("right") = {3};
+    """
+    if COMM.rank == 0:
+        (folder / "strip.geo").write_text(script)
+    COMM.barrier()
+    film = spin(0.3).replace(geometry=sk.MeshFile(folder / "strip.geo", unit="nm"), mesh_size=1e-9)
+    keys = {"source": "left", "drain": "right", "group": "far", "spin_hall_angle": 0.15}
+    found = evolve(film, None, 1e-10, sk.drives.SpinOrbit(current="2 uA", **keys), relax=False)
+    half = sk.drives.SpinOrbit(J=(0.5e12, 0), spin_hall_angle=0.15)
+    expected = evolve(spin(0.3), None, 1e-10, half, relax=False)
+    assert expected.mean_m[1] > 0.5
+    assert found.mean_m == pytest.approx(expected.mean_m, abs=3e-3)

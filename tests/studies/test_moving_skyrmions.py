@@ -17,6 +17,7 @@ def miss(result, exact):
     return np.linalg.norm(result.skyrmions[0].velocity - exact) / np.linalg.norm(exact)
 
 
+@pytest.mark.parallel
 def test_spin_transfer_across_a_seam():
     result = evolve(cell(80e-9, size=3e-9), SKYRMION, 4e-10, carried(100, 0.6))
     assert miss(result, FOR_100_M_S) < 5e-3
@@ -105,6 +106,7 @@ def test_a_ring_down_has_the_frequency_of_its_mode():
     assert 0.5 / np.diff(zeros).mean() == pytest.approx(result.frequencies[0], rel=3e-3)
 
 
+@pytest.mark.parallel
 def test_a_current_between_contacts_follows_the_width():
     """With β = α a skyrmion drifts with the spins, at I/(w t) in either half of the track."""
     corners = [(-90, -36), (0, -36), (0, -24), (90, -24), (90, 24), (0, 24), (0, 36), (-90, 36)]

@@ -61,6 +61,17 @@ class Driving:
             total = force if total is None else total + force
         return total
 
+    @property
+    def push(self) -> float:
+        """The rate at which the strongest current turns m."""
+        parts = zip(self._drives, self._torques, self._waveforms, strict=True)
+        rates = [
+            torque.rate * (waveform.peak(self._duration) if waveform else 1.0)
+            for drive, torque, waveform in parts
+            if not isinstance(drive, Field)
+        ]
+        return max(rates, default=0.0)
+
     def warnings(self) -> Iterator[str]:
         for index, (drive, waveform) in enumerate(zip(self._drives, self._waveforms, strict=True)):
             peak = waveform.peak(self._duration) if waveform else 1.0

@@ -1,8 +1,10 @@
 """From the last pass through a motion to its result."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, fields, replace
 
+from ...analysis.stability import largest_turn_in
 from ...discretisation import Level
 from ...model.dynamics import Dynamics
 from ...model.film import is_si
@@ -30,7 +32,7 @@ def motion_of(
         rows = [(0, energy.nodal.value(point), 0.0, False, 0)]
         final = Relaxed(energy, point, Level(energy.space), False, rows, False, False)
         end = result_of(replace(relaxer, log=Log()), Settled(final), 0)
-    log.warn(*_warnings(last))
+    log.warn(*_warnings(last), *(_pinning(last) if end.skyrmions else ()))
     values = {item.name: getattr(end, item.name) for item in fields(end)}
     values |= {"converged": True, "history": end.history[:0]}
     if start:
@@ -77,4 +79,16 @@ def _warnings(last: Pass) -> Iterator[str]:
         yield (
             f"the mesh does not resolve the motion: m turns by up to {record.largest_turn:.0f}° "
             "between neighbouring nodes. Give a smaller mesh.size, or mesh.accuracy."
+        )
+
+
+def _pinning(last: Pass) -> Iterator[str]:
+    energy = last.energy
+    turn = math.radians(largest_turn_in(energy, last.last.u))
+    # As measured on irregular meshes, from the jitter of a skyrmion that a current carries.
+    jitter = 0.016 * turn**6 * energy.curvature
+    if turn < 1 and 0 < last.driving.push < 10 * jitter:
+        yield (
+            "the current is so weak that this mesh may slow or hold a skyrmion. Give a smaller "
+            "mesh.size with order = 2, or mesh.accuracy."
         )

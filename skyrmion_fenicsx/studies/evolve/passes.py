@@ -42,6 +42,7 @@ class TimeStep:
 class Pass:
     relaxer: Relaxer
     energy: FilmEnergy
+    driving: Driving
     # The relaxed start, if it was relaxed.
     settled: Settled | None
     last: Moment
@@ -112,7 +113,7 @@ def run_pass(
         )
         step = TimeStep(t, now.steps, space.nodes, partial(lowest, now.u))
         relaxer.observer(Progress(text, checkpoint, step))
-    return Pass(relaxer, energy, settled, now, record, tolerance, solver.iterations)
+    return Pass(relaxer, energy, driving, settled, now, record, tolerance, solver.iterations)
 
 
 def with_extras(progress: Progress, extras: checkpoints.Extras) -> Progress:

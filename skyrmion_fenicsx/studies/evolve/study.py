@@ -122,7 +122,6 @@ class Evolution(Study):
         observer: Observer,
         after: Continuation,
         log: Log,
-        may_refine: bool = True,
     ) -> Pass:
         extras = after.checkpoint.extras if after.checkpoint else {}
         resumed = extras if checkpoints.is_moving(extras) else None
@@ -143,10 +142,10 @@ class Evolution(Study):
             checkpoint = after.checkpoint if resumed is None else None
             settled = settled_state(quiet, Continuation(checkpoint, after.followed))
             energy = settled.relaxed.energy
-            is_open = film.mesh_size is None and is_meshed_here(film) and not course.number
-            if may_refine and is_open and not extras and (ratio := _needed_refinement(settled)) > 1:
-                finer = replace(course, size=course.size / ratio)
-                return self._pass(film, meshed, finer, start, observer, after, log, False)
+            is_first_try = film.mesh_size is None and course.size == meshed.mesh_size
+            if is_first_try and (ratio := _needed_refinement(settled)) > 1:
+                finer, after = Course(course.size / ratio), replace(after, checkpoint=None)
+                return self._pass(film, meshed, finer, start, observer, after, log)
         tolerance = self.dynamics.tolerance or default_tolerance(energy)
         tolerance /= 4.0**course.number
         return run_pass(relaxer, energy, driving, self.dynamics, tolerance, settled, resumed)
