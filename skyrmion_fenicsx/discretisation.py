@@ -45,7 +45,7 @@ class Discretisation:
     """Cheap to make: meshes, matrices and factors stay in the film's cache. All is collective.
 
     The mesh follows the film's own shapes, and any `outlines`, given under their keys in the case.
-    `grid_error` is the most that the stray field's grid may add, however coarse the mesh is.
+    `grid_error` is what the stray field's grid may add on cells far wider than a wall.
     """
 
     def __init__(
@@ -144,7 +144,7 @@ class Discretisation:
     def _mesh_error(self) -> float:
         cells = self.description.wall_width / self.hierarchy.size
         error = 0.1 / cells**2 if self.order == 1 else 0.02 / cells**4
-        return float(np.clip(error, 1e-6, self.grid_error))
+        return self.grid_error if error > 0.2 else float(np.clip(error, 1e-6, 3e-3))
 
     def _field_strength(self) -> float:
         film = self.film

@@ -158,7 +158,7 @@ class Evolution(Study):
         after: Continuation,
         log: Log,
     ) -> Relaxer:
-        # The stray field is found at every step, so its grid is no finer than the mesh deserves.
+        # The stray field is found at every step, so a very coarse mesh gets a coarse grid.
         built = Discretisation(film, outlines_of(self.drives), grid_error=0.2)
         checkpoint = after.checkpoint
         followed = None if after.followed is None else magnetisation_of(after.followed)
