@@ -32,6 +32,8 @@ from .search import Sample, by_grid, with_median
 
 # The error, the count of steps if there is one, and the result.
 Outcome = tuple[float | None, int, "sk.Result"]
+# Before a motion. As for the peers, they are no tighter than the error needs.
+_RELAXATION_TOLERANCES = {DRIVEN: 1e-5, PROBLEM_4: 1e-7}
 
 
 def measure(comparison: Comparison) -> dict[str, list[Sample]]:
@@ -80,7 +82,8 @@ def _relax_stack(size_nm: float | None, tolerance: float | None) -> Outcome:
 def _evolve(comparison: Comparison, size_nm: float | None, tolerance: float | None, start, drive):
     """Beside the peers, keep only what they keep, and leave out the check of stability."""
     film = _film(comparison, size_nm)
-    lean = {"interval": comparison.times[0], "frames": 1, "solver": {"saddles": "ignore"}}
+    solver = {"saddles": "ignore", "tolerance": _RELAXATION_TOLERANCES[comparison]}
+    lean = {"interval": comparison.times[0], "frames": 1, "solver": solver}
     options = {"tolerance": tolerance, **lean} if size_nm else {}
     return sk.evolve(film, start, comparison.times[-1], drives=[drive], **options)
 
@@ -121,8 +124,8 @@ def escape_paths() -> dict[str, np.ndarray]:
 
 # Mesh sizes in nm, and tolerances.
 _LADDERS = {
-    STACK: (_relax_stack, (4.0, 3.5, 3.2, 3.0, 2.5), (1e-5, 1e-6, 1e-7, 1e-8)),
-    DRIVEN: (_push, (5.0, 4.0, 3.5, 3.0), (1e-2, 3e-3, 1e-3)),
+    STACK: (_relax_stack, (4.0, 3.5, 3.0, 2.5), (1e-5, 1e-6, 1e-7, 1e-8)),
+    DRIVEN: (_push, (5.0, 4.5, 4.0, 3.5), (1e-2, 3e-3, 1e-3)),
     PROBLEM_4: (_switch, (62.5, 42.0, 25.0, 16.0), (3e-2, 1e-2, 1e-3)),
-    ESCAPE: (_escape, (7.0, 6.0, 5.0, 4.0, 3.0), (1e-6, 1e-8)),
+    ESCAPE: (_escape, (7.0, 6.0, 5.0, 4.0), (1e-6, 1e-8)),
 }
