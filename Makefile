@@ -1,6 +1,7 @@
 # Each target sets up what it needs.
 RANKS ?= 2
 OOMMF ?=
+BUDGET ?= 120
 BIN := $(CURDIR)/.venv/bin
 
 export PATH := $(BIN):$(PATH)
@@ -24,7 +25,7 @@ lint: install
 
 bench: install .venv-peers/.installed
 	env -u OMP_NUM_THREADS -u OPENBLAS_NUM_THREADS $(BIN)/python -m benchmarks.peers \
-		--peer-python .venv-peers/bin/python $(if $(OOMMF),--oommf $(OOMMF))
+		--peer-python .venv-peers/bin/python --budget $(BUDGET) $(if $(OOMMF),--oommf $(OOMMF))
 
 bench-solvers: install
 	$(BIN)/python -m benchmarks

@@ -32,8 +32,8 @@ from .search import Sample, by_grid, with_median
 
 # The error, the count of steps if there is one, and the result.
 Outcome = tuple[float | None, int, "sk.Result"]
-# Before a motion. As for the peers, they are no tighter than the error needs.
-_RELAXATION_TOLERANCES = {DRIVEN: 1e-5, PROBLEM_4: 1e-7}
+# Before a motion. As for the peers, it is no tighter than the error needs.
+_RELAXATION_TOLERANCE = 1e-5
 
 
 def measure(comparison: Comparison) -> dict[str, list[Sample]]:
@@ -82,7 +82,7 @@ def _relax_stack(size_nm: float | None, tolerance: float | None) -> Outcome:
 def _evolve(comparison: Comparison, size_nm: float | None, tolerance: float | None, start, drive):
     """Beside the peers, keep only what they keep, and leave out the check of stability."""
     film = _film(comparison, size_nm)
-    solver = {"saddles": "ignore", "tolerance": _RELAXATION_TOLERANCES[comparison]}
+    solver = {"saddles": "ignore", "tolerance": _RELAXATION_TOLERANCE}
     lean = {"interval": comparison.times[0], "frames": 1, "solver": solver}
     options = {"tolerance": tolerance, **lean} if size_nm else {}
     return sk.evolve(film, start, comparison.times[-1], drives=[drive], **options)
