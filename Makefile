@@ -16,7 +16,8 @@ demo: install
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m mpi4py demos/paper_experiment.py
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --ignore tests/test_ranks.py
+	$(BIN)/python -m pytest tests/test_ranks.py
 
 lint: install
 	$(BIN)/ruff check .
