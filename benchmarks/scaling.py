@@ -12,9 +12,9 @@ from typing import Any
 
 from mpi4py import MPI
 
-from skyrmion_fenicsx.common import START, Figure, cobalt_disk, launch, size_for
-
 import skyrmion_fenicsx as sk
+
+from .common import START, Figure, cobalt_disk, launch, size_for
 
 # A disk of 40 nm on ever finer cells, or an ever larger disk on cells of 1 nm.
 KINDS = ("finer cells", "a larger film")

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
-from skyrmion_fenicsx.common import START, Figure, cobalt_disk, medians, size_for
 
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.arrays import Floats
@@ -16,6 +15,8 @@ from skyrmion_fenicsx.solvers.frames import householder_frames
 from skyrmion_fenicsx.solvers.nodal_energy import NodalEnergy, Point
 from skyrmion_fenicsx.solvers.update import UpdateSolver
 from skyrmion_fenicsx.studies.starting import assembled
+
+from .common import START, Figure, cobalt_disk, medians, size_for
 
 
 def tangent_plane_step() -> Iterator[Figure]:

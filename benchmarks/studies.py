@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from skyrmion_fenicsx.common import ROOT, START, Figure, cobalt_disk, launch, medians
 
 import skyrmion_fenicsx as sk
+
+from .common import ROOT, START, Figure, cobalt_disk, launch, medians
 
 EXAMPLES = ROOT / "skyrmion_fenicsx" / "examples"
 _skyrmion = partial(launch, "-m", "skyrmion_fenicsx")
