@@ -58,7 +58,7 @@ def problem_4() -> Iterator[Figure]:
     strip, material = sk.Rectangle((500e-9, 125e-9)), PERMALLOY.replace(alpha=0.02)
     film = sk.Film(strip, material, thickness=3e-9, mesh_size=9e-9, order=2)
     drive, start = sk.drives.Field((-24.6e-3, 4.3e-3, 0)), sk.initial.Uniform((1, 0.1, 0))
-    result = sk.evolve(film, start, 1e-9, drives=[drive], tolerance=2e-3, **QUICK)
+    result = sk.evolve(film, start, 1e-9, drives=[drive], tolerance=5e-3, **QUICK)
     after = np.argmax(result.trace["mean_mx"] < 0)
     around = result.trace[after - 1 : after + 1]
     crossing = float(np.interp(0, -around["mean_mx"], around["t"])) * 1e12
@@ -85,11 +85,11 @@ def ring_down() -> Iterator[Figure]:
     before = 4e-7 * np.pi * 8e4 * np.array([1, 0.715, 0]) / np.hypot(1, 0.715)
     after = np.linalg.norm(before) * np.array([np.cos(np.radians(35)), np.sin(np.radians(35)), 0])
     square, material = sk.Rectangle((120e-9, 120e-9)), PERMALLOY.replace(alpha=0.008)
-    film = sk.Film(square, material, thickness=10e-9, field=before, mesh_size=8e-9, order=2)
-    keys: dict[str, Any] = {"interval": 1e-11, "frames": 0, "tolerance": 1e-3}
+    film = sk.Film(square, material, thickness=10e-9, field=before, mesh_size=12e-9, order=2)
+    keys: dict[str, Any] = {"interval": 1e-11, "frames": 0}
     drive, start = sk.drives.Field(after - before), sk.initial.Uniform(before)
-    result = sk.evolve(film, start, 5e-9, drives=[drive], **keys)
-    modes = sk.minimize(film.replace(field=after), result, modes=6).frequencies
+    result = sk.evolve(film, start, 3e-9, drives=[drive], **keys)
+    modes = sk.minimize(film.replace(field=after), result, modes=8).frequencies
     signal = result.trace["mean_my"] - result.trace["mean_my"].mean()
     spectrum = np.abs(np.fft.rfft(signal * np.hanning(len(signal)), 2**16))
     frequencies = np.fft.rfftfreq(2**16, 1e-11) / 1e9

@@ -16,7 +16,7 @@ def main(duration: str = "1 ns", mesh_size: str = "9 nm") -> float:
     strip = sk.Rectangle(("500 nm", "125 nm"))
     film = sk.Film(strip, permalloy, thickness="3 nm", mesh_size=mesh_size, order=2)
     start = sk.initial.Uniform((1, 0.1, 0))
-    keys = {"interval": "5 ps", "frames": 0, "tolerance": 1e-3}
+    keys = {"interval": "5 ps", "frames": 0, "tolerance": 4e-3}
     trace = sk.evolve(film, start, duration, drives=[reversal], **keys).trace
     after = int(np.argmax(trace["mean_mx"] < 0))
     around = trace[after - 1 : after + 1]

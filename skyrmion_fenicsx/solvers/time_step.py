@@ -31,7 +31,8 @@ _THIRD_ORDER = (
     *(4586570599 / 29645900160, 0.0, 178811875 / 945068544),
     *(814220225 / 1159782912, -3700637 / 11593932, 61727 / 225920),
 )
-_ERROR = np.subtract([*_ROWS[-1], _DIAGONAL], _THIRD_ORDER)
+# Their difference alone is a quarter of the true error of a step that turns a wave by a radian.
+_ERROR = 4 * np.subtract([*_ROWS[-1], _DIAGONAL], _THIRD_ORDER)
 # A motion smaller than this, in the mean, is taken for the noise of a minimisation.
 _STILL = 1e-5
 _MOST_FAILURES = 40
@@ -49,7 +50,8 @@ def advance(
     equation = solver.equation
     still, is_damped = _STILL * equation.norm(now.u), equation.least_damping >= _LEAST_DAMPING
     # Of a step's error, what a stage's solve may leave. Undamped, such errors add up.
-    share, solver.habits = min(max(10 * equation.least_damping, 0.03), 0.3), now.habits
+    share = 0.3 if is_damped else max(2.5 * equation.least_damping, 0.007)
+    solver.habits = now.habits
     for begin, end in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
         margin = min(1e-12 * ends[-1], (end - begin) / 4)
         window, failures = (begin + margin, end - margin), 0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from motions import GAMMA, HBAR_OVER_E, evolve, mean_m, spin
 from scipy.integrate import solve_ivp
+from scipy.special import sici
 from support import slope
 
 import skyrmion_fenicsx as sk
@@ -99,13 +100,23 @@ def test_slonczewskis_torque_counts_the_whole_layer():
         (drives.Table([5e-10, 5.01e-10, 5.03e-10, 5.03e-10], [0, 1, 1, 0]), 2.5e-12),
         (lambda t: 6.13e-10 < t < 6.15e-10, 2e-12),
         (lambda t: np.exp(-(((t - 7e-10) / 1e-12) ** 2)), np.pi**0.5 * 1e-12),
-        (drives.Sine("10.25 GHz", phase="90 deg"), 1 / (2 * np.pi * 10.25e9)),
-        (drives.Sinc("20 GHz", delay="0.5 ns"), 1.5549 / (np.pi * 20e9)),  # Si(20π)
     ],
 )
 def test_no_pulse_is_stepped_over(waveform, area):
     drive = drives.Field("0.5 T", waveform=waveform)
     result = evolve(spin(0), TILTED, 1e-9, drive, relax=False, rows=1)
+    assert result.mean_m == pytest.approx(precession(area, 0, 0.5), abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("waveform", "area"),
+    [
+        (drives.Sine("12.5 GHz", phase="90 deg"), 1 / (2 * np.pi * 12.5e9)),
+        (drives.Sinc("20 GHz", delay="50 ps"), sici(2 * np.pi)[0] / (np.pi * 20e9)),
+    ],
+)
+def test_oscillating_fields(waveform, area):
+    result = evolve(spin(0), TILTED, 1e-10, drives.Field(0.5, waveform=waveform), relax=False)
     assert result.mean_m == pytest.approx(precession(area, 0, 0.5), abs=2e-3)
 
 

@@ -53,7 +53,7 @@ class Pass:
 
 def default_tolerance(energy: FilmEnergy) -> float:
     """Errors last until the damping wipes them out, so with less damping each must be smaller."""
-    return float(np.clip(5e-3 * damping_range(energy)[0], 2e-5, 5e-4))
+    return float(np.clip(2e-2 * damping_range(energy)[0], 8e-5, 5e-4))
 
 
 def prepared(
