@@ -112,6 +112,14 @@ def test_a_bubble_on_a_defect_crosses_a_saddle_above_the_limit():
     assert result.barrier.reverse > POINT
 
 
+def test_every_place_on_a_round_rim_is_the_same_pass():
+    film = sk.Film(sk.Disk(25e-9), ref.cobalt(3.2, "interfacial"))
+    rim = [sk.initial.Skyrmion(center=place) for place in ((0, 25e-9), (-20e-9, -15e-9))]
+    one, other = (sk.barrier(film, START, UP, via=[place]) for place in rim)
+    assert (one.converged, other.converged, one.barrier.index) == (True, True, 1)
+    assert one.barrier.forward == near(other.barrier.forward, 1e-2)
+
+
 def test_a_wall_reverses_a_long_strip():
     found = sk.barrier(sk.Film(sk.Rectangle(size=(70e-9, 6e-9)), PLAIN), UP, DOWN).barrier
     assert (found.forward, found.reverse) == (near(4 * math.sqrt(A * K) * 6e-9 * T, 5e-3),) * 2
@@ -215,6 +223,9 @@ def test_a_folder_refuses_an_end_that_it_cannot_record(tmp_path):
 
 
 TWO = [sk.Layer(thickness=T), sk.Layer(thickness=T, spacer=T, J="0.3 mJ/m^2")]
+HELD = sk.initial.Skyrmion(7e-9)
+PINNED = {"size": (80e-9, 60e-9), "periodic": "xy", "strength": 2.8}
+PINNED["regions"] = [sk.Region(sk.Disk(6e-9), K=6.5e5)]
 CELL = {"size": (40e-9, 40e-9), "periodic": "xy", "strength": 3}
 
 
@@ -225,6 +236,7 @@ CELL = {"size": (40e-9, 40e-9), "periodic": "xy", "strength": 3}
         ({"strength": 0.5}, (UP, START), {}, "barrier.to: this end does not survive"),
         (CELL, (START, sk.initial.Skyrmion(center=(15e-9, 0))), {}, "but for a shift"),
         (CELL | {"layers": TWO}, (START, UP), {}, "one sheet at a time"),
+        (PINNED, (HELD, sk.initial.Skyrmion(7e-9, center=(35e-9, 25e-9))), {}, "only rises"),
         (CELL | {"relax_size": True}, (START, UP), {}, "geometry.relax_size"),
         ({}, (START, UP), {"saddles": "ignore"}, "solver.saddles"),
         ({}, (START, UP), {"images": 2}, "barrier.images"),

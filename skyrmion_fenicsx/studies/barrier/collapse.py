@@ -45,8 +45,8 @@ def collapse(ground: Ground, core: Core, guess: Guess, planner: Planner, images:
     states, values = [point.u for point in points[:count]], values[:count]
     found = Crossing([*states, limit.u, left], (limit,))
     if values.max() > limit.value:
-        rise, saddle = _over_a_hump(ground, states, values, left)
-        found = Crossing([*rise, limit.u, left], (saddle, limit))
+        hump = _over_a_hump(ground, states, values, left)
+        found = Crossing([*hump.states, limit.u, left], (*hump.tops, limit), hump.minima)
     if left is not second:
         ends = [ground.solution(u) for u in (left, second)]
         leg = planner.leg(*(planner.stop_at(end) for end in ends))
@@ -57,21 +57,20 @@ def collapse(ground: Ground, core: Core, guess: Guess, planner: Planner, images:
     return found
 
 
-def _over_a_hump(
-    ground: Ground, states: list[Floats], values: Floats, left: Floats
-) -> tuple[list[Floats], Top]:
+def _over_a_hump(ground: Ground, states: list[Floats], values: Floats, left: Floats) -> Crossing:
     """A bubble that a defect or the stray field holds crosses a saddle before it is small."""
     if len(states) < 3:
         raise TooCoarse("the skyrmion falls through the mesh as soon as it shrinks")
-    top = max(int(values.argmax()), 1)
-    along = states[top] - states[top - 1]
+    highest = max(int(values.argmax()), 1)
+    along = states[highest] - states[highest - 1]
     try:
-        saddle, _ = saddle_near(ground, states[top], along, max(np.ptp(values), 1e-3))
+        saddle, _ = saddle_near(ground, states[highest], along, max(np.ptp(values), 1e-3))
     except Lost:
         raise TooCoarse("the shrinking skyrmion rises above its collapse limit") from None
     u, step = saddle.point.u, 0.1 * scaled(ground, saddle.mode)
     back, on = (way_down(ground, u + sense * step, [states[0], left]) for sense in (-1, 1))
     if back[-1] is not states[0] or on[-1] is states[0]:
         raise TooCoarse("the saddle of the shrinking skyrmion does not join the two ends")
-    chain = [*back[::-1], u, *on[: ground.first_jump(on)]]
-    return chain, Top(u, saddle.mode, ground.value(saddle.point))
+    jump, top = ground.first_jump(on), Top(u, saddle.mode, ground.value(saddle.point))
+    # With no jump it has come to rest as a smaller skyrmion.
+    return Crossing([*back[::-1], u, *on[:jump]], (top,), minima=int(jump is None))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from ... import parallel
@@ -13,6 +12,7 @@ from ...model import starts
 from ..minimize.adapted import solve_to_accuracy
 from ..minimize.levels import solve_on_levels
 from ..minimize.relaxation import Relaxed, Relaxer
+from ..minimize.saddles import Settled
 from ..solution import Solution
 from ..starting import Starter
 from ..study import Continuation
@@ -43,7 +43,7 @@ class LaterState(Starter):
         return self._first.prepare(energy, self.on(energy.space) if u is None else u)
 
 
-def minimum_from(relaxer: Relaxer, key: str) -> Relaxed:
+def minimum_from(relaxer: Relaxer, key: str) -> Settled:
     """Refuses a start that does not survive."""
     built = relaxer.built
     with named(key):
@@ -68,7 +68,7 @@ def minimum_from(relaxer: Relaxer, key: str) -> Relaxed:
             f"{found.texture.name}. A barrier lies between two minima.{cure}",
             key,
         )
-    return replace(found, has_lost_charge=False)
+    return settled
 
 
 def _what_is_lost(starter: Starter, found: Relaxed) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Floats, Period, row_norm, wrapped
 from ...discretisation import Discretisation
 from ...model.combinations import what_breaks_translation
+from ...model.film import Film
 from ...model.shapes import Disk, Ellipse, Rectangle
 
 _MOST_REGIONS = 6
@@ -28,8 +29,7 @@ class Front:
 def fronts(built: Discretisation, width: float) -> Iterator[Front]:
     """The first crosses the film where it is narrowest. Mirror images are left out."""
     film, period = built.film, built.period
-    is_plain = isinstance(film.geometry, Disk | Ellipse | Rectangle)
-    is_plain = is_plain and not what_breaks_translation(film)
+    is_plain = is_plain_film(film)
     sides, middle = np.ptp(built.bounds, axis=0), built.bounds.mean(axis=0)
     senses = {"+": 1} if is_plain else {"+": 1, "-": -1}
     for axis in np.argsort(-sides, kind="stable").tolist():
@@ -54,6 +54,13 @@ def fronts(built: Discretisation, width: float) -> Iterator[Front]:
             center = region.shape.bounds().mean(axis=0)
             depth = partial(_distance, center, np.ones(2), period)
             yield Front(f"wall from region {index}", depth, furthest(built, center))
+
+
+def is_plain_film(film: Film) -> bool:
+    """Whether it is convex, has two mirror lines, and is the same everywhere."""
+    return isinstance(film.geometry, Disk | Ellipse | Rectangle) and not what_breaks_translation(
+        film
+    )
 
 
 def furthest(built: Discretisation, point: Floats) -> float:

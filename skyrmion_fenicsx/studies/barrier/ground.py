@@ -18,6 +18,7 @@ from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...solvers.nodal_energy import Point
 from ...solvers.saddle import Climb, climbing
+from ...solvers.string import gap
 from ...solvers.update import UpdateSolver
 from ..adaptation import marking
 from ..adaptation.transfer import gathered
@@ -109,6 +110,8 @@ class Grounds:
 
     relaxer: Relaxer
     ends: tuple[Directions, Directions]
+    # For each end, whether it is a strict minimum, which no mesh may move far.
+    are_held: Sequence[bool]
     report: Callable[[str], None]
     _kept: dict[Hashable, Ground] = field(default_factory=dict)
 
@@ -125,6 +128,9 @@ class Grounds:
             ends = [self.relaxer.relax(level, u, is_rough=is_rough) for u in starts]
             if any(end.has_collapsed for end in ends):
                 raise TooCoarse("an end collapses through the mesh")
+            for end, u, is_held in zip(ends, starts, self.are_held, strict=True):
+                if is_held and gap(end.energy.nodal, end.point.u, u.reshape(-1, 3)) > 1:
+                    raise TooCoarse("an end does not stay in its minimum")
             self._kept[key] = Ground(self.relaxer, ends[0], ends[1], self.report)
         self._kept[key] = self._kept.pop(key)
         for old in list(self._kept)[:-_KEPT_GROUNDS]:

@@ -7,18 +7,20 @@ import numpy as np
 
 from ...arrays import Floats
 from ...discretisation import Level
+from ...errors import InputError
 from ...mesh import sizing
 from ...mesh.patch import Patch
 from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...solvers.saddle import Climb
+from ...solvers.string import WIDEST_GAP, gap
 from ..adaptation import estimation
 from ..adaptation.loop import MARGIN, Round, adapt
 from ..solution import Solution
 from .collapse import collapse
 from .ground import Ground, Grounds, Lost, TooCoarse
-from .passes import RIPPLE, Flat, cross
-from .ways import Planner, Way
+from .passes import RIPPLE, Flat, cross, sunk
+from .ways import HOP, Planner, Way
 
 _MOST_HALVINGS = 2
 # How far the barrier on the path's own mesh may be from the true one.
@@ -96,9 +98,9 @@ class Explorer:
                 return self._highest(way, ground, halvings, lowest)
             except TooCoarse as error:
                 self.grounds.report(f"{way.name} needs a finer mesh: {error}")
-                finest = self.grounds.relaxer.built.hierarchy.finest
-                is_finest = not is_adaptive and self._level(way, halvings).space is finest
-                if halvings == _MOST_HALVINGS or is_finest:
+                hierarchy = self.grounds.relaxer.built.hierarchy
+                is_finest = not is_adaptive and self._level(way, halvings).space is hierarchy.finest
+                if halvings >= _MOST_HALVINGS - isinstance(error, Flat) or is_finest:
                     raise
                 known = None
         raise AssertionError
@@ -131,7 +133,13 @@ class Explorer:
     def _highest(self, way: Way, ground: Ground, halvings: int, lowest: float) -> tuple[Path, Pass]:
         """Passes of about one height are compared on the finer mesh."""
         if way.collapsing is None:
-            states = [ground.first.point.u, *ground.states(way.guess), ground.second.point.u]
+            states = [
+                *self._lead(ground, 0),
+                *ground.states(way.guess),
+                *self._lead(ground, 1)[::-1],
+            ]
+            if way.name == HOP:
+                self._refuse_a_mere_rise(ground, states)
             ceiling = 1.5 * lowest if way.is_unlikely else np.inf
             found = cross(ground, states, self.images, ceiling=ceiling)
         else:
@@ -147,6 +155,28 @@ class Explorer:
         *others, (path, best) = sorted(rivals, key=lambda pair: pair[1].heights[0])
         rival = max((other.heights[0] + other.uncertainty for _, other in others), default=0.0)
         return replace(path, rival=rival), best
+
+    def _refuse_a_mere_rise(self, ground: Ground, states: list[Floats]) -> None:
+        """From a defect into a film where nothing holds the skyrmion, there is no pass."""
+        ends = np.array([ground.first.total_energy, ground.second.total_energy])
+        if self.grounds.are_held[int(ends.argmax())]:
+            return
+        if sunk(ground, states, self.images, 10)[1].max() - ends.max() < 0.1 * np.ptp(ends):
+            raise InputError(
+                "nothing holds the skyrmion in the higher of the two ends, and the energy only "
+                "rises to it, so there is no pass. The pinning energy is the difference of the two "
+                "ends' energies: minimise each with a small mesh.accuracy, such as 1e-5.",
+                "barrier.to",
+            )
+
+    def _lead(self, ground: Ground, which: int) -> list[Floats]:
+        """From an end on this mesh, where a free skyrmion may have drifted, to the guess's."""
+        end = (ground.first, ground.second)[which]
+        planned = ground.prepare(ground.sample(self.grounds.ends[which]))
+        if gap(ground.energy.nodal, end.point.u, planned) < WIDEST_GAP:
+            return [end.point.u]
+        stops = (self.planner.stop_at(state) for state in (end, ground.solution(planned)))
+        return [end.point.u, *ground.states(self.planner.leg(*stops))]
 
     def _first_pass(self, path: Path, ground: Ground) -> Pass:
         built = self.grounds.relaxer.built

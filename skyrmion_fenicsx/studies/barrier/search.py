@@ -51,20 +51,23 @@ def search(
     modes: int,
 ) -> BarrierResult:
     to, *via = later_states(relaxer, table).values()
-    ends = [minimum_from(relaxer, "initial")]
-    journal.state = relaxer.built.magnetisation(ends[0].space, ends[0].point.u)
-    ends.append(minimum_from(replace(relaxer, starter=to), "barrier.to"))
+    first = minimum_from(relaxer, "initial")
+    journal.state = relaxer.built.magnetisation(first.relaxed.space, first.relaxed.point.u)
+    settled = [first, minimum_from(replace(relaxer, starter=to), "barrier.to")]
+    ends = [end.relaxed for end in settled]
     planner = Planner(relaxer, ends[0])
     stops = [planner.stop_at(end) for end in ends]
     _check_distinct(ends, stops[1])
-    if planner.is_shift(*stops):
+    are_held = [bool(end.stability and end.stability.verdict == "minimum") for end in settled]
+    if planner.is_shift(stops[0], stops[1], are_free=not any(are_held)):
         raise InputError(_ONLY_SHIFTED, "barrier.to")
     stops[1:1] = [_stop_at(planner, state, ends[0], i) for i, state in enumerate(via)]
     # The search begins at the end with more skyrmions, so that a swap only swaps the figures.
     is_swapped = len(stops[0].cores) < len(stops[-1].cores)
     stops = stops[::-1] if is_swapped else stops
     ways = [planner.through(stops)] if via else planner.ways(stops[0], stops[1])
-    grounds = Grounds(relaxer, (stops[0].state, stops[-1].state), report)
+    are_held = are_held[::-1] if is_swapped else are_held
+    grounds = Grounds(relaxer, (stops[0].state, stops[-1].state), are_held, report)
     explorer = Explorer(grounds, planner, table.images, int(is_swapped))
 
     found, lost = _explore(explorer, ways, journal)

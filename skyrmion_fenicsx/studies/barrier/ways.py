@@ -18,8 +18,10 @@ from ..minimize.relaxation import Relaxer
 from ..solution import Solution
 from . import guesses
 from .exits import exits_for
-from .fronts import fronts, furthest
+from .fronts import fronts, furthest, is_plain_film
 from .guesses import Core, Guess
+
+HOP = "hop"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +90,19 @@ class Planner:
             shrinking = guesses.shrinking(first.state, core, smallest)
             return [*ways, Way("collapse", shrinking, length, core)]
         if _can_slide(staying, second.cores):
-            return [Way("hop", guesses.slide(first.state, staying, second.cores), length)]
+            return [Way(HOP, guesses.slide(first.state, staying, second.cores), length)]
         rotation = Way(
             "rotation", self.rotation(first.state, second.state), length, is_unlikely=True
         )
         return [*self._walls(first, second), rotation]
 
-    def is_shift(self, first: Stop, second: Stop) -> bool:
+    def is_shift(self, first: Stop, second: Stop, are_free: bool) -> bool:
         """Whether the same skyrmions have only moved together, in a way that costs nothing."""
         if len(first.cores) != len(second.cores):
             return False
         staying, flat = _matched(first, second)[0], list(self._built.description.flat_axes)
+        if are_free and len(staying) == 1 and is_plain_film(self._built.film):
+            flat = [0, 1]
         if not (flat and _can_slide(staying, second.cores)):
             return False
         pairs = zip(staying, second.cores, strict=True)
