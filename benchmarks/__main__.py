@@ -4,7 +4,7 @@ import argparse
 
 from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
 
-from . import materials, outlines, scaling, solvers, studies
+from . import materials, motion, outlines, scaling, solvers, studies
 
 BENCHMARKS = {
     "step": solvers.tangent_plane_step,
@@ -19,6 +19,14 @@ BENCHMARKS = {
     "grains": materials.grains,
     "periodic": materials.periodic,
     "stacks": materials.stacks,
+    "halved-cells": motion.halved_cells,
+    "motion-ranks": motion.motion_on_two_ranks,
+    "undamped": motion.undamped,
+    "problem-4": motion.problem_4,
+    "problem-5": motion.problem_5,
+    "ring-down": motion.ring_down,
+    "barrier-cost": barriers.escape_cost,
+    "barrier-error": barriers.escape_error,
     "scaling": scaling.growth,
     "ranks": scaling.ranks,
 }

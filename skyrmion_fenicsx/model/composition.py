@@ -66,6 +66,8 @@ class Composition:
                 # A probe may lie off the film, where the function need not hold.
                 is_sound = np.isfinite(sum(media[key] for key in _functions(region)))
                 found.append(media.take(is_sound & (media["A"] > 0) & (media["Ms"] > 0)))
+                for key in _functions(region) if len(found[-1]) else ():
+                    self._check_size(row, key, np.median(np.abs(found[-1][key])))
         return Media.joined(found)
 
     def at(
@@ -94,9 +96,13 @@ class Composition:
                         raise InputError("the function must be positive. A hole leaves a part out.")
                     if key == "alpha" and values.min() < 0:
                         raise InputError("the function must not be negative.")
-                with under_key(f"regions.{index}"):
-                    self.materials[row].replace(**{key: float(np.abs(values).max())})
                 media[key][owner == row] = values / self.scales.unit_of(key)
+                self._check_size(row, key, np.abs(media[key][owner == row]).max())
+
+    def _check_size(self, row: int, key: str, size: float) -> None:
+        """As a number in its place would be checked."""
+        with under_key(f"regions.{self.regions[row - 1][0]}"):
+            self.materials[row].replace(**{key: float(size) * self.scales.unit_of(key)})
 
     def _scatter(self, media: Media, spread: Spread, fractions: Callable[[str], Floats]) -> None:
         from scipy.spatial.transform import Rotation

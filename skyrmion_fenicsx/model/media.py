@@ -102,8 +102,6 @@ def _dimensionless(material: Material | Model, scales: Scales) -> dict[str, Any]
     given, dmi = dict(material), material.dmi or "bulk"
     if isinstance(material, Model):
         given |= {"Ms": 1.0, "A": 1.0, "D": material.kappa, "mu": mu_of(material)}
-    first, second = np.array(given.get("cubic_axes") or np.eye(3)[:2], dtype=float)
-    third = np.cross(first, second)
     return {
         **{key: (given.get(key) or 0.0) / scales.unit_of(key) for key in KINDS},
         "mu": given.get("mu", 0.0),
@@ -111,7 +109,12 @@ def _dimensionless(material: Material | Model, scales: Scales) -> dict[str, Any]
         "is_bulk": dmi == "bulk",
         "twist": dmi == "bulk" and bool(given.get("twist")),
         "easy_axis": unit_vector(given.get("easy_axis", (0, 0, 1))),
-        "cubic_axes": normalised(np.array([first, np.cross(third, first), third])),
+        "cubic_axes": _frame(*np.array(axes)) if (axes := given.get("cubic_axes")) else np.eye(3),
         "has_stray_field": given.get("stray_field", "none") != "none",
         "has_full_stray_field": given.get("stray_field") == "full",
     }
+
+
+def _frame(first: Floats, second: Floats) -> Floats:
+    third = np.cross(first, second)
+    return normalised(np.array([first, np.cross(third, first), third]))

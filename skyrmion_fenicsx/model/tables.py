@@ -18,6 +18,7 @@ from .pins import Pin
 from .regions import Region
 from .shapes import SHAPES, MeshFile, Shape
 from .spec import Spec
+from .units import Quantity
 
 Tables = dict[str, Any]
 Reader = Callable[[Any], Any]
@@ -72,11 +73,15 @@ def keys_of(value: Any) -> Any:
             table |= keys_of(item)
         elif isinstance(value, starts.Start) and key not in value.model_fields_set:
             continue  # a sweep may change the kind of start, and with it the defaults
-        elif OPTIONAL in type(value).model_fields[key].metadata and not item:
+        elif OPTIONAL in type(value).model_fields[key].metadata and not (item or _has_unit(item)):
             continue
         elif item is not None and item != ():
             table[key] = keys_of(item)
     return table
+
+
+def _has_unit(value: Any) -> bool:
+    return isinstance(value, Quantity) and value.has_unit
 
 
 def one(kind: Callable[..., Any]) -> Reader:
@@ -151,6 +156,8 @@ def _geometry(value: Any) -> dict[str, Any]:
     """With no keys of a shape or a file, the film's own geometry stays."""
     table = as_table(value)
     arguments = {key: table.pop(key) for key in _OF_THE_FILM if key in table}
+    if "file" in table and "periodic" in table:
+        raise InputError("is for a rectangle. A mesh file cannot be periodic.", "periodic")
     if "file" in table and "shape" not in table:
         check_keys(table, ["file", "unit", *_OF_THE_FILM])
         arguments["geometry"] = _with_path(MeshFile, table)

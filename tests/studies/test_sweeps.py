@@ -90,6 +90,22 @@ def test_a_component_of_a_direction_is_swept_as_written():
     assert column(rows, "mean_mx") == pytest.approx([0, 0.6, np.sqrt(0.5)], abs=1e-6)
 
 
+@pytest.mark.parametrize("zero", [0, "0 MJ/m^3"])
+def test_a_key_that_cases_leave_out_is_swept_from_zero(zero):
+    axis = sk.Sweep("material.K2", start=zero, stop="0.2 MJ/m^3", count=3)
+    rows = sk.sweep(dot(), sk.initial.Uniform((1, 0, 0)), axis, max_iterations=0, saddles="ignore")
+    assert column(rows, "energy_density") == pytest.approx([4e5, 5e5, 6e5])
+
+
+def test_the_point_of_a_swept_motion_keeps_its_own_mesh(tmp_path):
+    film, axis = sk.Film(sk.Disk(20e-9), DOT.replace(alpha=0.5)), sk.Sweep("material.K", [4e5, 9e5])
+    options = {"dynamics": sk.Dynamics(1e-12, 1e-12), "out": tmp_path, "pictures": False}
+    rows = sk.sweep(film, None, axis, **options)
+    assert skyrmion("run", tmp_path / "point_0000/case.toml") == 0
+    again = json.loads((tmp_path / "point_0000/case.out/summary.json").read_text())
+    assert (again["nodes"], again["order"]) == (rows[0]["nodes"], 2)
+
+
 def test_an_empty_list_is_a_value():
     holes = sk.Sweep("geometry.holes", [[], [{"shape": "disk", "radius": "5 nm"}]])
     rows = sk.sweep(sk.Film(sk.Disk(10e-9), DOT, field=1, mesh_size=1e-9), None, holes)

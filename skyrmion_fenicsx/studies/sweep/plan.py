@@ -14,7 +14,9 @@ from ...model.keys import overlap, value_at, with_value
 from ...model.starts import STATES
 from ...model.sweep import MOST_POINTS, Sweep
 from ...model.tables import Tables
+from ...model.units import Quantity
 from ..case import Case
+from ..minimize.study import Minimisation
 from .axes import Axis, Grid, even_steps
 
 _STATE = "initial.state"
@@ -120,8 +122,9 @@ def _axis(sweep: Sweep, plan: Plan) -> Axis:
     written = [sweep.start, sweep.stop] if sweep.values is None else sweep.values
     is_scalar = not any(isinstance(value, list) for value in written)
     values = [read(value) for value in written]
-    first = values[0][-1] if isinstance(values[0], list) and values[0] else values[0]
-    unit = first.kind.unit if hasattr(first, "kind") and is_si(plan.base.film) else ""
+    last = [value[-1] if isinstance(value, list) and value else value for value in values]
+    units = [value.kind.unit for value in last if isinstance(value, Quantity)]
+    unit = units[0] if units and is_si(plan.base.film) else ""
     if sweep.count is not None:
         values = even_steps(values[0], values[1], sweep.count)
     return Axis(sweep.key, [v if callable(v) else plain(v) for v in values], sweep.follow, unit)
@@ -132,6 +135,8 @@ def _common_size(plan: Plan) -> float | None:
     grid, film = plan.grid, plan.base.film
     keys = [axis.key for axis in grid.axes if axis.key != "geometry.thickness"]
     if any(key.split(".")[0] in ("geometry", "mesh") for key in keys):
+        return None
+    if type(plan.base.study) is not Minimisation:  # the others choose their own meshes
         return None
     sizes = []
     for point in range(len(grid)):
