@@ -4,7 +4,7 @@ import argparse
 
 from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
 
-from . import materials, motion, outlines, scaling, solvers, studies
+from . import barriers, materials, motion, outlines, scaling, solvers, studies
 
 BENCHMARKS = {
     "step": solvers.tangent_plane_step,

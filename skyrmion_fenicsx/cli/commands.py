@@ -21,7 +21,7 @@ from ..model.film import is_si
 from ..model.spec import positive
 from ..signals import deferred_signals
 from ..studies.case import Case
-from ..studies.recording import run_into
+from ..studies.recording.recorder import run_into
 from ..studies.study import SUMMARY_FORMAT
 from ..studies.sweep.plan import Plan, plan_for
 from ..studies.sweep.running import run_sweep

@@ -15,8 +15,9 @@ from ..arrays import Floats
 from ..cache import Cache
 from ..model.mesh_options import MeshOptions
 from ..model.shapes import MeshFile, Shape
-from . import mesh_files, sizing
-from .meshing import choose_divisions, count_vertices, mesh_shape, shape_divisions
+from . import sizing
+from .files import reading
+from .shapes.meshing import choose_divisions, count_vertices, mesh_shape, shape_divisions
 from .space import Space
 from .subdivision import Subdivision
 from .triangulation import Triangulation
@@ -67,11 +68,11 @@ class Mesher(Cache):
             return geometry.bounds()
         if isinstance(geometry, dolfinx.mesh.Mesh):
             return parallel.bounds(comm, geometry.geometry.x[:, :2])
-        if mesh_files.is_script(geometry):
+        if reading.is_script(geometry):
             return self.get(
                 "bounds",
                 geometry,
-                lambda: parallel.on_root(comm, lambda: mesh_files.script_bounds(geometry)),
+                lambda: parallel.on_root(comm, lambda: reading.script_bounds(geometry)),
             )
         points = self._read(geometry, comm).points
         return np.array([points.min(axis=0), points.max(axis=0)])
@@ -93,7 +94,7 @@ class Mesher(Cache):
         if isinstance(geometry, dolfinx.mesh.Mesh):
             return self.get("hierarchy", (geometry, order), lambda: _given(geometry, order))
         limit = sizing.NodeLimit.of(options, order, comm, sheets)
-        if isinstance(geometry, MeshFile) and not mesh_files.is_script(geometry):
+        if isinstance(geometry, MeshFile) and not reading.is_script(geometry):
             return self.get(
                 "hierarchy",
                 (geometry, options.size, order, limit),
@@ -126,7 +127,7 @@ class Mesher(Cache):
                 return mesh_shape(
                     geometry, parts, size * divisions, order, finest, options.accuracy
                 )
-            return mesh_files.mesh_script(geometry, size, divisions)
+            return reading.mesh_script(geometry, size, divisions)
 
         def build() -> Hierarchy:
             coarse = parallel.on_root(comm, make_coarse)
@@ -150,7 +151,7 @@ class Mesher(Cache):
 
     def _read(self, source: MeshFile, comm: MPI.Comm) -> Triangulation:
         return self.get(
-            "file", source, lambda: parallel.on_root(comm, lambda: mesh_files.read_mesh(source))
+            "file", source, lambda: parallel.on_root(comm, lambda: reading.read_mesh(source))
         )
 
 

@@ -20,8 +20,8 @@ from .. import parallel
 from ..arrays import OPEN, Floats, Indices, Mask, Period, cross_2d, row_norm, wrapped
 from ..errors import InputError
 from ..model.shapes import Shape
-from .joining import on_sides
 from .patch import Patch
+from .periodic import on_sides
 from .reference import QUARTERS
 from .triangulation import SIDES
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import OPEN, Floats, Indices, Period, cross_2d, row_norm
-from .joining import ROUNDING, check_join, joined_points
+from .periodic import ROUNDING, check_join, joined_points
 
 # The two corners of the side opposite each corner, as DOLFINx numbers them.
 SIDES = np.array([[1, 2], [0, 2], [0, 1]])

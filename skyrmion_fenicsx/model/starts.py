@@ -15,17 +15,7 @@ from ..errors import InputError
 from ..random_directions import random_directions
 from . import units
 from .media import Media
-from .spec import (
-    Count,
-    Direction,
-    Number,
-    Polarity,
-    Position,
-    Size,
-    Spec,
-    of_kind,
-    unit_vector,
-)
+from .spec import Count, Direction, Number, Polarity, Position, Size, Spec, of_kind, unit_vector
 
 Directions = Callable[[Floats], Floats]
 

@@ -23,7 +23,7 @@ from skyrmion_fenicsx.io.lock import locked
 from skyrmion_fenicsx.signals import Interrupted, Signals
 from skyrmion_fenicsx.studies.case import Case
 from skyrmion_fenicsx.studies.minimize.study import Minimisation
-from skyrmion_fenicsx.studies.recording import run_into
+from skyrmion_fenicsx.studies.recording.recorder import run_into
 from skyrmion_fenicsx.studies.study import Checkpoint, Progress
 from skyrmion_fenicsx.studies.sweep.worker import Worker
 

@@ -15,8 +15,8 @@ import pytest
 from support import COMM
 
 import skyrmion_fenicsx as sk
+from skyrmion_fenicsx.mesh.files.reading import files_read, mesh_script, read_mesh, script_bounds
 from skyrmion_fenicsx.mesh.gmsh_process import run_gmsh
-from skyrmion_fenicsx.mesh.mesh_files import files_read, mesh_script, read_mesh, script_bounds
 
 OCC = 'SetFactory("OpenCASCADE");\n'
 SQUARE = OCC + "Rectangle(1) = {0, 0, 0, 4, 4};\n"
@@ -167,7 +167,7 @@ def test_only_a_trusted_job_of_the_main_thread_stays_in_this_process():
 
 
 def test_the_child_imports_little():
-    check = "import sys, skyrmion_fenicsx.mesh.file_jobs, skyrmion_fenicsx.mesh.gmsh_server\n"
+    check = "import sys, skyrmion_fenicsx.mesh.files.jobs, skyrmion_fenicsx.mesh.gmsh_server\n"
     check += "assert not {'scipy', 'mpi4py', 'pydantic'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
 

@@ -10,8 +10,8 @@ import samples
 from support import COMM, area, nodal
 
 import skyrmion_fenicsx as sk
-from skyrmion_fenicsx.mesh.mesh_files import mesh_script, read_mesh, script_bounds
-from skyrmion_fenicsx.mesh.seams import check_seams
+from skyrmion_fenicsx.mesh.files.overlaps import check_seams
+from skyrmion_fenicsx.mesh.files.reading import mesh_script, read_mesh, script_bounds
 from skyrmion_fenicsx.mesh.triangulation import Triangulation
 
 MODEL = sk.Model(0, -1)

@@ -11,10 +11,10 @@ from drawn_shapes import circle, curved_areas, draw, figure
 from support import COMM, area
 
 import skyrmion_fenicsx as sk
-from skyrmion_fenicsx.mesh import meshing
-from skyrmion_fenicsx.mesh.drawing import least_stretch
 from skyrmion_fenicsx.mesh.hierarchy import Mesher
-from skyrmion_fenicsx.mesh.meshing import mesh_shape
+from skyrmion_fenicsx.mesh.shapes import meshing
+from skyrmion_fenicsx.mesh.shapes.drawing import least_stretch
+from skyrmion_fenicsx.mesh.shapes.meshing import mesh_shape
 from skyrmion_fenicsx.model.mesh_options import MeshOptions
 
 MODEL = sk.Model(0, -1)

@@ -12,7 +12,7 @@ from support import ROOT, skyrmion, square, write_case
 
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.signals import Interrupted
-from skyrmion_fenicsx.studies import recording
+from skyrmion_fenicsx.studies.recording import recorder
 
 # A skyrmion leaves a 60 × 50 nm rectangle over its long side; by spectral collocation, in joules.
 SKYRMION, FORWARD, REVERSE, COLLAPSE = 6.84806929e-19, 2.5196876e-20, 2.65386426e-19, 1.36801569e-19
@@ -185,7 +185,7 @@ def test_an_antiferromagnetic_pair_costs_twice_one_layer():
 
 def test_an_interrupted_run_keeps_its_paths(tmp_path, monkeypatch):
     case, texts = write_case(tmp_path, PARTICLE.replace('"2 nm"', '"3 nm"')), []
-    observe = recording.Recorder._observe
+    observe = recorder.Recorder._observe
 
     def until_the_second_string(self, signals, watch, progress):
         observe(self, signals, watch, progress)
@@ -195,7 +195,7 @@ def test_an_interrupted_run_keeps_its_paths(tmp_path, monkeypatch):
             observe(self, signals, watch, progress)
             raise Interrupted(15)
 
-    monkeypatch.setattr(recording.Recorder, "_observe", until_the_second_string)
+    monkeypatch.setattr(recorder.Recorder, "_observe", until_the_second_string)
     assert skyrmion("run", case) != 0
     texts[:] = ["resumed"]
     assert skyrmion("run", case, "--resume") == 0

@@ -14,7 +14,7 @@ import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.io.case.reading import read_case
 from skyrmion_fenicsx.signals import Interrupted, Signals
 from skyrmion_fenicsx.studies.case import Case
-from skyrmion_fenicsx.studies.recording import run_into
+from skyrmion_fenicsx.studies.recording.recorder import run_into
 
 MOTION = """\
 [geometry]

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...arrays import row_norm
 from ...discretisation import Discretisation
-from ...mesh import mesh_files, sizing
+from ...mesh import sizing
+from ...mesh.files.reading import is_script
 from ...model.drives import Drive, Field
 from ...model.film import Film
 from ...model.shapes import MeshFile, Shape
@@ -44,9 +45,7 @@ def first_film(film: Film, drives: tuple[Drive, ...]) -> Film:
 def is_meshed_here(film: Film) -> bool:
     """Whether its cells can have any size."""
     geometry = film.geometry
-    return isinstance(geometry, Shape) or (
-        isinstance(geometry, MeshFile) and mesh_files.is_script(geometry)
-    )
+    return isinstance(geometry, Shape) or (isinstance(geometry, MeshFile) and is_script(geometry))
 
 
 @dataclass(frozen=True, eq=False)

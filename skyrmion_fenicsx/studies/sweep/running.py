@@ -23,9 +23,9 @@ from ...signals import Interrupted, Signals
 from ...state import AnyPath, State
 from ..case import Case
 from ..catalogue import study_for
-from ..claim import Claim
-from ..inputs import Inputs
-from ..recording import holding_inputs
+from ..recording.claim import Claim
+from ..recording.inputs import Inputs
+from ..recording.recorder import holding_inputs
 from ..starting import Starter
 from ..study import Study
 from . import table

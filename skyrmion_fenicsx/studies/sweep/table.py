@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from ...io.folder import STATE, Folder, point_folder
 from ...io.tables import write_csv
-from ..recording import write_into
+from ..recording.recorder import write_into
 from ..study import SUMMARY_FORMAT, Study
 from .axes import Grid
 

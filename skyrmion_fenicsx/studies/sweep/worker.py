@@ -17,8 +17,8 @@ from ...model.tables import Tables
 from ...signals import Interrupted, Signals
 from ...state import State, load
 from ..case import Case
-from ..inputs import Inputs
-from ..recording import Recorder
+from ..recording.inputs import Inputs
+from ..recording.recorder import Recorder
 from ..study import SUMMARY_FORMAT, Continuation
 from .plan import Plan
 from .points import Done, Points, Source

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ..arrays import Floats, Indices, Mask, cross_2d, normalised
-from ..errors import InputError
-from ..model.shapes import Shape
+from ...arrays import Floats, Indices, Mask, cross_2d, normalised
+from ...errors import InputError
+from ...model.shapes import Shape
 from .curves import Oval
 from .outlines import TOUCH, Figure, Outlines, rings
 

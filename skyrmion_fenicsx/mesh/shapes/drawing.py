@@ -7,11 +7,11 @@ from typing import Any
 import gmsh
 import numpy as np
 
-from ..arrays import Floats, Indices, cross_2d
-from ..model.shapes import Disk, Ellipse, Polygon, Rectangle, Ring, Shape
-from . import gmsh_model
-from .reference import lattice
-from .triangulation import Triangulation
+from ...arrays import Floats, Indices, cross_2d
+from ...model.shapes import Disk, Ellipse, Polygon, Rectangle, Ring, Shape
+from .. import gmsh_model
+from ..reference import lattice
+from ..triangulation import Triangulation
 
 # No coarse edge turns by more than a twelfth of a circle.
 MESH_OPTIONS = {

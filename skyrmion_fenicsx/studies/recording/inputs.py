@@ -6,15 +6,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .. import parallel
-from ..discretisation import Discretisation
-from ..errors import InputError
-from ..io.folder import STATE
-from ..io.ledger import Stamp, stamp_of
-from ..mesh.mesh_files import files_read
-from ..model.shapes import MeshFile
-from ..model.tables import Tables
-from .case import Case
+from ... import parallel
+from ...discretisation import Discretisation
+from ...errors import InputError
+from ...io.folder import STATE
+from ...io.ledger import Stamp, stamp_of
+from ...mesh.files.reading import files_read
+from ...model.shapes import MeshFile
+from ...model.tables import Tables
+from ..case import Case
 
 
 def with_files(node: Any, change: Callable[[str, Path], Any], key: str = "", name: str = "") -> Any:

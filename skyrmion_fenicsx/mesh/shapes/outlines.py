@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from ..arrays import Floats, Indices, row_dot, row_norm
-from ..errors import InputError, under_key
-from ..model.shapes import Disk, Ellipse, Polygon, Ring, Shape, shifts_into
+from ...arrays import Floats, Indices, row_dot, row_norm
+from ...errors import InputError, under_key
+from ...model.shapes import Disk, Ellipse, Polygon, Ring, Shape, shifts_into
 from .curves import Oval
 
 # In cells: outlines that come this near each other touch.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, cross_2d
-from ..errors import InputError
-from .triangulation import Triangulation
+from ...arrays import Floats, cross_2d
+from ...errors import InputError
+from ..triangulation import Triangulation
 
 # Past this many crossings of a ray with the rim, only some of the rays are followed.
 _MOST_CROSSINGS = 2_000_000

@@ -8,15 +8,15 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import InputError
-from ..io.atomic import replacing, scratch_for
-from ..io.bare_folder import BARE_RUN
-from ..io.case.writing import GIVEN, for_file
-from ..io.folder import CASE, EVERY_RUN, STATE, Folder, case_text
-from ..io.ledger import Ledger, Read
-from ..io.lock import check_writable
-from ..model.keys import flattened, value_at
-from ..model.tables import Tables
+from ...errors import InputError
+from ...io.atomic import replacing, scratch_for
+from ...io.bare_folder import BARE_RUN
+from ...io.case.writing import GIVEN, for_file
+from ...io.folder import CASE, EVERY_RUN, STATE, Folder, case_text
+from ...io.ledger import Ledger, Read
+from ...io.lock import check_writable
+from ...model.keys import flattened, value_at
+from ...model.tables import Tables
 from .inputs import Inputs, with_files
 
 _MOST_NAMED = 6

@@ -10,8 +10,8 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..encodings import decoded, is_wide
-from ..errors import InputError
+from ...encodings import decoded, is_wide
+from ...errors import InputError
 
 _NOT_CODE = re.compile(r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"[^"]*"|'[^']*'""", re.DOTALL)
 _COMMAND = re.compile(

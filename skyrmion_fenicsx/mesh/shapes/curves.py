@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from ..arrays import Floats, Indices, Mask, cross_2d, row_dot, row_norm
-from .triangulation import ARC_SAMPLES, bulges_through
+from ...arrays import Floats, Indices, Mask, cross_2d, row_dot, row_norm
+from ..triangulation import ARC_SAMPLES, bulges_through
 
 # The most that an edge turns.
 _TURN = math.pi / 6

@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 import shapely
 
-from ..arrays import Floats, Indices, Mask, cross_2d, row_norm
-from ..errors import InputError, under_key
-from ..model.shapes import Shape
+from ...arrays import Floats, Indices, Mask, cross_2d, row_norm
+from ...errors import InputError, under_key
+from ...model.shapes import Shape
+from ..gmsh_process import run_gmsh
+from ..triangulation import ARC_SAMPLES, Group, Triangulation
 from .arrangement import VOID, Arrangement, Border
 from .curves import Arc, Curve, Oval, Path
 from .drawing import fill_faces, least_stretch
-from .gmsh_process import run_gmsh
-from .triangulation import ARC_SAMPLES, Group, Triangulation
 
 MOST_EDGES = 300_000
 # After so many meshes, an arc that still folds its cell lies in a cusp, and is made straight.

@@ -10,13 +10,13 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from ..arrays import Floats, row_norm
-from ..encodings import decoded
-from ..errors import InputError
-from . import gmsh_model
-from .gmsh_model import Entities
+from ...arrays import Floats, row_norm
+from ...encodings import decoded
+from ...errors import InputError
+from .. import gmsh_model
+from ..gmsh_model import Entities
+from ..triangulation import Triangulation
 from .staging import EXIT_MESSAGE
-from .triangulation import Triangulation
 
 _MOST_REFINED_CELLS = 10_000_000
 _TOO_SMALL = (

@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..model.shapes import MeshFile
-from . import file_jobs
-from .drawing import MESH_OPTIONS
-from .gmsh_process import run_gmsh
-from .seams import check_seams
+from ...arrays import Floats
+from ...errors import InputError
+from ...model.shapes import MeshFile
+from ..gmsh_process import run_gmsh
+from ..shapes.drawing import MESH_OPTIONS
+from ..triangulation import Triangulation
+from . import jobs
+from .overlaps import check_seams
 from .staging import Stage, mesh_format
-from .triangulation import Triangulation
 
 LARGEST_FILE = 2**30
 
@@ -40,26 +40,26 @@ def files_read(source: MeshFile) -> list[Path]:
 def read_mesh(source: MeshFile) -> Triangulation:
     with _naming(source.file), _stage() as stage:
         version, _ = mesh_format(source.file)
-        job = partial(file_jobs.read_mesh, stage.mesh(source.file), source.unit, version)
+        job = partial(jobs.read_mesh, stage.mesh(source.file), source.unit, version)
         return _checked(run_gmsh(job, is_trusted=False), source)
 
 
 def script_bounds(source: MeshFile) -> Floats:
     """The lower left and upper right corners of a `.geo` file's surfaces."""
     with _naming(source.file):
-        return _run_script(source, file_jobs.script_bounds)
+        return _run_script(source, jobs.script_bounds)
 
 
 def mesh_script(source: MeshFile, size: float, divisions: int) -> Triangulation:
     """A mesh that, once cut into `divisions`, is as fine as both `size` and the file ask."""
     with _naming(source.file):
-        job = partial(file_jobs.mesh_script, size=size, divisions=divisions)
+        job = partial(jobs.mesh_script, size=size, divisions=divisions)
         return _checked(_run_script(source, job), source)
 
 
-def _run_script[T](source: MeshFile, job: Callable[[file_jobs.Script], T]) -> T:
+def _run_script[T](source: MeshFile, job: Callable[[jobs.Script], T]) -> T:
     with _stage() as stage:
-        script = file_jobs.Script(stage.script(source.file), source.unit, MESH_OPTIONS)
+        script = jobs.Script(stage.script(source.file), source.unit, MESH_OPTIONS)
         while True:
             try:
                 return run_gmsh(partial(job, script), is_trusted=False)

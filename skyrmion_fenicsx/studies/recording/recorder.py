@@ -12,18 +12,18 @@ from typing import Any, Self
 
 from mpi4py import MPI
 
-from .. import parallel
-from ..io.atomic import scratch_for
-from ..io.folder import CHECKPOINT, EVERY_RUN, STATE, SUMMARY, Folder
-from ..io.lock import locked
-from ..io.saved_state import read_extras
-from ..io.tables import write_json
-from ..signals import Interrupted, Signals
-from ..state import load, magnetisation_of
-from .case import Case
+from ... import parallel
+from ...io.atomic import scratch_for
+from ...io.folder import CHECKPOINT, EVERY_RUN, STATE, SUMMARY, Folder
+from ...io.lock import locked
+from ...io.saved_state import read_extras
+from ...io.tables import write_json
+from ...signals import Interrupted, Signals
+from ...state import load, magnetisation_of
+from ..case import Case
+from ..study import Checkpoint, Continuation, Observer, Progress, Study, Summary, Writers
 from .claim import Claim
 from .inputs import Inputs
-from .study import Checkpoint, Continuation, Observer, Progress, Study, Summary, Writers
 
 
 def run_into(

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import row_norm
-from ..errors import InputError
-from ..model.shapes import Polygon, Ring, Shape
+from ...arrays import row_norm
+from ...errors import InputError
+from ...model.shapes import Polygon, Ring, Shape
+from ..gmsh_process import run_gmsh
+from ..sizing import outline_tolerance
+from ..triangulation import ARC_SAMPLES, Triangulation
 from .drawing import least_stretch, mesh_plain
-from .gmsh_process import run_gmsh
-from .sizing import outline_tolerance
-from .triangulation import ARC_SAMPLES, Triangulation
 
 if TYPE_CHECKING:
     from .arrangement import Arrangement

@@ -1,0 +1,1 @@
+"""From gmsh's `.msh` and `.geo` files to a coarse mesh."""
