@@ -1,5 +1,6 @@
 """UFL forms, compiled once for each element and then used on any mesh with any material."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -139,7 +140,10 @@ def assemble_matrix(forms: list[fem.Form]) -> BlockMatrix:
         fem.build_sparsity_pattern(pattern, form)
     pattern.finalize()
     kind = "baij" if forms[0].function_spaces[0].dofmap.index_map_bs > 1 else "aij"
-    matrix = dolfinx.cpp.la.petsc.create_matrix(forms[0].mesh.comm, pattern, kind)
+    lent = dolfinx.cpp.la.petsc.create_matrix(forms[0].mesh.comm, pattern, kind)
+    # DOLFINx's handle is never collected, and would keep the matrix and a communicator for ever.
+    matrix = copy.copy(lent)
+    lent.destroy()
     del pattern
     for form in forms:
         dolfinx.fem.petsc.assemble_matrix(matrix, form)

@@ -41,7 +41,6 @@ class UpdateSolver:
         self._options = options
         self._space = TangentSpace(energy.matrix, energy.pinned)
         self._find_kernels = KernelFinder(energy)
-        self._is_shifted = energy.shift.any()
         self._matrix: Any = None
         self.unused_options: list[str] = []
 
@@ -61,19 +60,12 @@ class UpdateSolver:
         w = space.expand(solution.array_r)
         for kernel in kernels:
             kernel.remove_from(w, point.u, self._energy)
-        return Update(w, parallel.dot(self._energy.comm, w, self._multiply([], w)) / 2)
-
-    def _multiply(self, kernels: list[Kernel], w: Floats) -> Floats:
-        product = self._energy.matrix @ w
-        if self._is_shifted:
-            product += self._energy.shift[:, None] * w
-        for kernel in kernels:
-            product[kernel.anchor] += w[kernel.anchor] @ kernel.basis.T @ kernel.basis
-        return product
+        return Update(w, parallel.dot(self._energy.comm, w, _multiply(self._energy, [], w)) / 2)
 
     def _solve_matrix_free(self, kernels: list[Kernel], right: Any, solution: Any) -> None:
         ksp = self._test_ksp
-        ksp.setOperators(self._space.shell(partial(self._multiply, kernels)))
+        # Not a method: Python cannot collect a cycle that runs through PETSc.
+        ksp.setOperators(self._space.shell(partial(_multiply, self._energy, kernels)))
         ksp.solve(right, solution)
         _check(ksp, may_stop_early=False)
 
@@ -128,6 +120,13 @@ def conjugate_gradients(space: TangentSpace, precondition: Operator, rtol: float
     ksp.pc.setType("python")
     ksp.pc.setPythonContext(Sandwich(space, precondition))
     return ksp
+
+
+def _multiply(energy: NodalEnergy, kernels: list[Kernel], w: Floats) -> Floats:
+    product = energy.matrix @ w + energy.shift[:, None] * w
+    for kernel in kernels:
+        product[kernel.anchor] += w[kernel.anchor] @ kernel.basis.T @ kernel.basis
+    return product
 
 
 def _check(ksp: Any, may_stop_early: bool) -> None:
