@@ -11,7 +11,7 @@ import numpy as np
 from . import parallel
 from .arrays import Floats, row_norm
 from .cache import Cache
-from .energy.assembly import assemble
+from .energy.assembly import assemble, saturation
 from .energy.description import BOUNDARY, EnergyDescription
 from .energy.film_energy import FilmEnergy
 from .errors import under_key
@@ -62,6 +62,8 @@ class Discretisation:
         self.adapted_order = film.order or (1 if film.scheme == "covariant" else 2)
         self.order = (film.order or 1) if film.accuracy is None else self.adapted_order
         self.mesher = cache_of(film).get("mesher", None, Mesher)
+        # So that the states on one mesh share an array.
+        self._saturations: WeakKeyDictionary[Space, Floats] = WeakKeyDictionary()
 
     @cached_property
     def bounds(self) -> Floats:
@@ -139,7 +141,11 @@ class Discretisation:
 
     def magnetisation(self, space: Space, u: Floats) -> Magnetisation:
         grains = self.description.grains
-        return Magnetisation(space, u, self.stack, grains.borders if grains else lambda: None)
+        if self.stack.is_si and space not in self._saturations:
+            relative = saturation(self.description, space, self.cache_on(space))
+            self._saturations[space] = relative * self.scales.magnetisation
+        borders = grains.borders if grains else lambda: None
+        return Magnetisation(space, u, self.stack, borders, self._saturations.get(space))
 
     def _mesh_error(self) -> float:
         cells = self.description.wall_width / self.hierarchy.size

@@ -12,7 +12,7 @@ import numpy as np
 from . import parallel
 from .arrays import Floats
 from .io.saved_state import BORDERS, Snapshot, read_snapshot, write_state
-from .mesh.from_patch import space_of
+from .mesh.from_patch import original_cells, space_of
 from .mesh.patch import Patch
 from .mesh.space import Space
 from .model.layers import Stack
@@ -29,13 +29,22 @@ class Magnetisation:
     stack: Stack
     # Gives the borders between grains, for pictures.
     borders: Callable[[], Floats | None] = lambda: None
+    # In A/m, as (owned cells, sheets), or on all ranks as (sheets,).
+    Ms: Floats | None = None
 
     @classmethod
     def read(cls, path: Path, comm: MPI.Comm) -> "Magnetisation":
         with parallel.failing_together(comm):
             snapshot = read_snapshot(path)
         (space, u), borders = space_of(snapshot.patch, comm), snapshot.borders
-        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders)
+        Ms = snapshot.Ms
+        Ms = Ms[original_cells(space)] if Ms is not None and Ms.ndim == 2 else Ms
+        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders, Ms)
+
+    def saturation(self) -> Floats | None:
+        """Ms in A/m as (owned cells, sheets), read-only. A `Model` and an older file have none."""
+        shape = len(self.space.cells), len(self.stack)
+        return None if self.Ms is None else np.broadcast_to(self.Ms, shape)
 
     def layer(self, index: int) -> Floats:
         """At its mid-height."""
@@ -44,19 +53,29 @@ class Magnetisation:
     def save(self, path: Path, extras: Mapping[str, np.ndarray] | None = None) -> None:
         borders = self.borders()
         added = {} if borders is None else {BORDERS: borders}
-        write_state(path, self.space, self.u, self.stack, {**(extras or {}), **added})
+        write_state(path, self.space, self.u, self.stack, {**(extras or {}), **added}, self.Ms)
 
     def sketch(self) -> Snapshot | None:
         """On rank 0, and no finer than a picture needs."""
         return self.on_root(_PICTURE_NODES // min(len(self.stack), 10))
 
     def on_root(self, most_nodes: int | None = None) -> Snapshot | None:
-        pieces = self.space.comm.gather(self.space.cut_open(self.stack.split(self.u), most_nodes))
-        return (
-            None if pieces is None else Snapshot(Patch.joined(pieces), self.stack, self.borders())
-        )
+        """Thinned to `most_nodes`, it loses an Ms that varies from cell to cell."""
+        pieces = self.space.comm.gather(self._piece(most_nodes))
+        return None if pieces is None else self._joined(pieces, self.borders())
 
     @cached_property
     def everywhere(self) -> Snapshot:
-        pieces = self.space.comm.allgather(self.space.cut_open(self.stack.split(self.u)))
-        return Snapshot(Patch.joined(pieces), self.stack)
+        return self._joined(self.space.comm.allgather(self._piece(None)), None)
+
+    def _piece(self, most_nodes: int | None) -> tuple[Patch, Floats | None]:
+        patch = self.space.cut_open(self.stack.split(self.u), most_nodes)
+        return patch, self.Ms if len(patch.cells) == len(self.space.cells) else None
+
+    def _joined(
+        self, pieces: list[tuple[Patch, Floats | None]], borders: Floats | None
+    ) -> Snapshot:
+        (patches, parts), Ms = zip(*pieces, strict=True), self.Ms
+        if Ms is not None and Ms.ndim == 2:
+            Ms = None if any(part is None for part in parts) else np.concatenate(parts)
+        return Snapshot(Patch.joined(patches), self.stack, borders, Ms)

@@ -97,6 +97,16 @@ def assemble(
     )
 
 
+def saturation(description: EnergyDescription, space: Space, cache: Cache) -> Floats:
+    """Dimensionless Ms as (cells, sheets), or as (sheets,) if it cannot vary within a sheet."""
+    layers, grains = description.compositions, description.grains
+    varies = any(region.Ms is not None for layer in layers for _, region in layer.regions)
+    if not (varies or (grains and grains.grains.spread.Ms)):
+        return np.array([layers[sheet.layer].media["Ms"][0] for sheet in description.stack.sheets])
+    layouts = _layouts(description, space, cache)
+    return np.stack([layout.by_cell(layout.media["Ms"]) for layout in layouts], axis=1)
+
+
 def _layouts(description: EnergyDescription, space: Space, cache: Cache) -> list[Layout]:
     stack, grains, known = description.stack, description.grains, {}
     keys: list[Hashable] = []

@@ -19,6 +19,7 @@ from .atomic import replacing
 
 FORMAT = 2
 BORDERS = "grain_borders"
+_MS = "Ms"
 _NAME = "state.vtkhdf"
 _OWN = "skyrmion_fenicsx"
 # For three and six nodes: VTK's cell type, and which of DOLFINx's nodes stands where.
@@ -33,6 +34,14 @@ class Snapshot:
     stack: Stack
     # Between grains, as (segments, 2, 2).
     borders: Floats | None = None
+    # In A/m, as (cells, sheets) or (sheets,).
+    Ms: Floats | None = None
+
+    @property
+    def saturation(self) -> Floats | None:
+        """Ms in A/m as (cells, sheets), read-only. A `Model` and an older file have none."""
+        shape = len(self.patch.cells), len(self.stack)
+        return None if self.Ms is None else np.broadcast_to(self.Ms, shape)
 
     def layer(self, index: int = 0) -> Patch:
         """At its mid-height."""
@@ -40,11 +49,18 @@ class Snapshot:
 
 
 def write_state(
-    path: Path, space: Space, u: Floats, stack: Stack, extras: Mapping[str, np.ndarray]
+    path: Path,
+    space: Space,
+    u: Floats,
+    stack: Stack,
+    extras: Mapping[str, np.ndarray],
+    Ms: Floats | None = None,
 ) -> None:
     """Rank 0 writes the ranks' parts one by one, and never holds more than one."""
     comm = space.comm
-    own = space.numbered_piece(stack.split(u))
+    if Ms is not None and Ms.ndim == 1:
+        extras, Ms = {**extras, _MS: Ms}, None
+    own = (*space.numbered_piece(stack.split(u)), Ms)
     counts = comm.allreduce(len(own[0])), comm.allreduce(len(own[2]))
     channel = comm.Dup()
     try:
@@ -79,12 +95,16 @@ def read_snapshot(path: Path) -> Snapshot:
     with _opened(state_file(path)) as file:
         stack, own = _read_stack(file), file[_OWN]
         borders = own[BORDERS][:] if BORDERS in own else None
-        return Snapshot(_read_patch(file, len(stack)), stack, borders)
+        patch, Ms = _read_patch(file, len(stack)), own[_MS][:] if _MS in own else None
+        shapes = (len(stack),), (len(patch.cells), len(stack))
+        if Ms is not None and not (Ms.shape in shapes and np.all((Ms > 0) & np.isfinite(Ms))):
+            raise OSError("its Ms is not a positive number for each cell.")
+        return Snapshot(patch, stack, borders, Ms)
 
 
 def read_extras(path: Path) -> dict[str, np.ndarray]:
     with _opened(path) as file:
-        return {name: np.asarray(values) for name, values in file[_OWN].items()}
+        return {name: np.asarray(values) for name, values in file[_OWN].items() if name != _MS}
 
 
 def format_for(stack: Stack, period: Period) -> int:
@@ -99,7 +119,7 @@ def is_saved_state(path: Path) -> bool:
 
 def _write(
     stream: Any,
-    parts: Iterator[tuple[Floats, Floats, np.ndarray]],
+    parts: Iterator[tuple[Floats, Floats, np.ndarray, Floats | None]],
     counts: tuple[int, int],
     stack: Stack,
     period: Period,
@@ -126,7 +146,7 @@ def _write(
         m.attrs["Attribute"] = np.bytes_("Vectors")
         grid["PointData"].attrs["Vectors"] = np.bytes_("m")
         node = cell = 0
-        for x, u, cells in parts:
+        for x, u, cells, Ms in parts:
             width = cells.shape[1]
             cell_type, order = VTK_CELLS[width]
             connectivity = grid.require_dataset("Connectivity", (cell_count * width,), "i8")
@@ -140,6 +160,9 @@ def _write(
                 connectivity[low * width : high * width] = first + cells[:, order].ravel()
                 offsets[low : high + 1] = width * np.arange(low, high + 1)
                 types[low:high] = np.full(len(cells), cell_type)
+            if Ms is not None:
+                table = own.require_dataset(_MS, (counts[1], len(stack)), "f8")
+                table[cell : cell + len(cells)] = Ms
             node, cell = node + len(x), cell + len(cells)
         grid["NumberOfPoints"], grid["NumberOfCells"] = [nodes], [cell_count]
         grid["NumberOfConnectivityIds"] = [len(grid["Connectivity"])]

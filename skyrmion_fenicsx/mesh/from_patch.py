@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..arrays import Floats, row_norm
+from ..arrays import Floats, Indices, row_norm
 from .patch import Patch
 from .space import Space, lagrange
 from .subdivision import Subdivision
@@ -29,6 +29,13 @@ def space_of(patch: Patch, comm: MPI.Comm) -> tuple[Space, Floats]:
     field = np.empty((len(space.x), *patch.values.shape[1:]))
     field[space.cells] = patch.values[rows]
     return space, field[: space.owned]
+
+
+def original_cells(space: Space) -> Indices:
+    """Which cell of the patch each of this rank's cells is, for a space from `space_of`."""
+    if isinstance(space, Subdivision):
+        return space.share
+    return np.asarray(space.mesh.topology.original_cell_index[: len(space.cells)])
 
 
 def _triangulation(patch: Patch) -> Triangulation:
