@@ -13,7 +13,7 @@ START = sk.initial.Skyrmion(radius=15e-9)
 
 def petsc_objects():
     gc.collect()
-    return sum(isinstance(thing, PETSc.Object) for thing in gc.get_objects())
+    return sum(bool(thing) for thing in gc.get_objects() if isinstance(thing, PETSc.Object))
 
 
 def moved():
