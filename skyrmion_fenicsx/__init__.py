@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .model.barrier import Barrier
     from .model.dynamics import Dynamics
     from .model.film import Film
+    from .model.fit import Fit
     from .model.grains import Grains
     from .model.layers import Layer
     from .model.materials import Material, Model
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .state import State, load
     from .studies.barrier.study import barrier
     from .studies.evolve.study import evolve
+    from .studies.fit.study import fit
     from .studies.minimize.paper_step import surrogate_energy, tangent_plane_step
     from .studies.minimize.result import Result
     from .studies.minimize.study import minimize
@@ -36,6 +38,7 @@ __all__ = [
     "Dynamics",
     "Ellipse",
     "Film",
+    "Fit",
     "Grains",
     "InputError",
     "Layer",
@@ -54,6 +57,7 @@ __all__ = [
     "barrier",
     "drives",
     "evolve",
+    "fit",
     "initial",
     "load",
     "minimize",
@@ -75,6 +79,8 @@ _HOMES = {
     "model.barrier": ("Barrier",),
     "studies.evolve.study": ("evolve",),
     "studies.barrier.study": ("barrier",),
+    "model.fit": ("Fit",),
+    "studies.fit.study": ("fit",),
     "model.grains": ("Grains",),
     "model.layers": ("Layer",),
     "model.pins": ("Pin",),

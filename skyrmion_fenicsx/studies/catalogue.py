@@ -11,6 +11,7 @@ from .study import Study
 STUDIES = {
     ("evolve", "Evolution"): ("dynamics", "drives"),
     ("barrier", "BarrierSearch"): ("barrier",),
+    ("fit", "Fitting"): ("fit",),
 }
 OWN_TABLES = [table for tables in STUDIES.values() for table in tables]
 

@@ -8,7 +8,7 @@ from ...errors import InputError, under_key
 from ...model.keys import overlap, with_value
 from ...model.sweep import Sweep
 from ...model.tables import Tables, each, one
-from .text import parse_override, read_tables
+from .text import FILE_KEYS, parse_override, read_tables
 from .writing import CASE_FORMAT
 
 
@@ -38,6 +38,6 @@ def _located(node: Any, name: str, folder: Path) -> Any:
         return {key: _located(item, key, folder) for key, item in node.items()}
     if isinstance(node, list):
         return [_located(item, name, folder) for item in node]
-    if name == "file" and isinstance(node, str):
+    if name in FILE_KEYS and isinstance(node, str):
         return str((folder / Path(node).expanduser()).absolute())
     return node

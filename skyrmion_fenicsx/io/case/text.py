@@ -11,6 +11,8 @@ from ...errors import InputError
 from ...model.units import without_invisibles
 
 Tables = dict[str, Any]
+# The keys under which a string is a path.
+FILE_KEYS = ("file", "data")
 _LARGEST_FILE = 2**24
 _DEEPEST = 32
 _TOO_DEEP = (
@@ -97,7 +99,7 @@ def _check(node: Any, path: tuple[str, ...]) -> None:
     elif isinstance(node, int) and abs(node) > sys.float_info.max:
         raise InputError("is too large to be a finite number.", ".".join(path))
     elif isinstance(node, str) and re.search(r"[\0-\x1f]", node):
-        is_path = path[-1] == "file" or re.search(r"\.[A-Za-z]+$", node)
+        is_path = path[-1] in FILE_KEYS or re.search(r"\.[A-Za-z]+$", node)
         if is_path or "\0" in node:
             raise InputError(
                 f"{node!r} holds a control character: between double quotes, a backslash begins "

@@ -9,6 +9,7 @@ from typing import Any
 from ... import parallel
 from ...discretisation import Discretisation
 from ...errors import InputError
+from ...io.case.text import FILE_KEYS
 from ...io.folder import STATE
 from ...io.ledger import Stamp, stamp_of
 from ...mesh.files.reading import files_read
@@ -27,7 +28,7 @@ def with_files(node: Any, change: Callable[[str, Path], Any], key: str = "", nam
             part: with_files(item, change, f"{key}.{part}".lstrip("."), names.get(part, str(part)))
             for part, item in node.items()
         }
-    is_file = isinstance(node, Path) or (name == "file" and isinstance(node, str))
+    is_file = isinstance(node, Path) or (name in FILE_KEYS and isinstance(node, str))
     return change(key, Path(node).expanduser().absolute()) if is_file else node
 
 

@@ -10,6 +10,17 @@ import numpy as np
 
 from ...errors import InputError
 
+# For an SI unit, the one that people read, and the factor to it.
+SHOWN_UNITS = {
+    "m": ("nm", 1e9),
+    "T": ("mT", 1e3),
+    "A/m": ("kA/m", 1e-3),
+    "J/m": ("pJ/m", 1e12),
+    "J/m^2": ("mJ/m²", 1e3),
+    "J/m^3": ("MJ/m³", 1e-6),
+    "Hz": ("GHz", 1e-9),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:

@@ -16,6 +16,7 @@ from ...model.sweep import MOST_POINTS, Sweep
 from ...model.tables import Tables
 from ...model.units import Quantity
 from ..case import Case
+from ..fit.study import Fitting
 from ..minimize.study import Minimisation
 from .axes import Axis, Grid, even_steps
 
@@ -75,6 +76,11 @@ def plan_for(base: Case | Tables, sweeps: Sequence[Sweep], comm: MPI.Comm) -> Pl
     for index, sweep in enumerate(sweeps):
         with under_key(f"sweep.{index}"):
             axes.append(_axis(sweep, plan))
+        if isinstance(study := plan.base.study, Fitting) and study.overrides(sweep.key, comm):
+            raise InputError(
+                f"every row of fit.data sets {sweep.key}, so sweeping it would have no effect.",
+                f"sweep.{index}.key",
+            )
     plan = replace(plan, grid=Grid(axes))
     if len(plan.grid) > MOST_POINTS:
         raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +36,20 @@ def rows(grid: Grid, study: Study, summaries: Mapping[int, Row]) -> list[Row]:
 
 def warnings(summaries: Mapping[int, Row]) -> list[str]:
     """Each kind once, with the points that have it."""
-    kinds: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for point, summary in sorted(summaries.items()):
-        texts = [f"failed: {summary['error']}"] if "error" in summary else summary["warnings"]
-        for text in texts:
-            kinds["".join(filter(str.isalpha, text))[:30]].append((point, text))
+    return grouped(
+        (f"point {point}", text)
+        for point, summary in sorted(summaries.items())
+        for text in ([f"failed: {summary['error']}"] if "error" in summary else summary["warnings"])
+    )
+
+
+def grouped(warnings: Iterable[tuple[str, str]]) -> list[str]:
+    """From where each arose and its text: one of each kind, whatever figures it quotes."""
+    kinds: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for place, text in warnings:
+        kinds["".join(filter(str.isalpha, text))[:30]].append((place, text))
     return [
-        f"point {first}{f' and {len(rest)} more' if rest else ''}: {text}"
+        f"{first}{f' and {len(rest)} more' if rest else ''}: {text}"
         for (first, text), *rest in kinds.values()
     ]
 
@@ -72,7 +79,18 @@ def _row(grid: Grid, point: int, summary: Row, modes: int) -> Row:
     row: Row = {"point": point}
     for axis, index in zip(grid.axes, grid.indices(point), strict=True):
         row |= axis.columns(index)
-    row |= {name: summary.get(name) for name in _FIGURES}
+    row |= figures(summary, modes)
+    row |= {
+        "jump": False,
+        "warnings": " ".join(summary.get("warnings", ())),
+        "error": summary.get("error"),
+    }
+    return row | {"format": SUMMARY_FORMAT}
+
+
+def figures(summary: Row, modes: int) -> Row:
+    """Those that every study has, under the names of their columns."""
+    row = {name: summary.get(name) for name in _FIGURES}
     row |= {f"energy_{name}": summary.get("energy_terms", {}).get(name) for name in _TERMS}
     row |= dict(
         zip(("mean_mx", "mean_my", "mean_mz"), summary.get("mean_m", [None] * 3), strict=True)
@@ -84,13 +102,7 @@ def _row(grid: Grid, point: int, summary: Row, modes: int) -> Row:
     }
     row |= {f"error_estimate_{name}": error.get(name) for name in ("energy", "radius")}
     frequencies = [*summary.get("frequencies", ()), *[None] * modes]
-    row |= {f"frequency_{index}": frequencies[index] for index in range(modes)}
-    row |= {
-        "jump": False,
-        "warnings": " ".join(summary.get("warnings", ())),
-        "error": summary.get("error"),
-    }
-    return row | {"format": SUMMARY_FORMAT}
+    return row | {f"frequency_{index}": frequencies[index] for index in range(modes)}
 
 
 def _has_jumped(grid: Grid, found: Mapping[int, Row], point: int) -> bool:

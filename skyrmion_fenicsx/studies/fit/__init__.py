@@ -1,0 +1,1 @@
+"""Keys of a case from measured figures, with standard errors."""
