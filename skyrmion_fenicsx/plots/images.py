@@ -1,0 +1,89 @@
+"""Pictures of arrays on square pixels: a microscope's image, or m on a grid."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Floats
+from .fields import STATE_COLOURS
+
+if TYPE_CHECKING:
+    from ..imaging.values import Grid, Image
+
+# By SI unit: the one that is shown, and its size.
+_UNITS = {
+    "T": ("mT", 1e-3),
+    "T/m": ("mT/nm", 1e6),
+    "T/m^2": ("mT/nm²", 1e15),
+    "rad": ("rad", 1.0),
+    "": ("", 1.0),
+}
+_SETTINGS = {
+    "height": ("nm", 1e-9),
+    "resolution": ("nm", 1e-9),
+    "defocus": ("µm", 1e-6),
+    "divergence": ("µrad", 1e-6),
+    "voltage": ("kV", 1e3),
+    "tilt": ("deg", np.pi / 180),
+}
+# A fainter contrast is the mesh's, and is not stretched to look like a signal.
+_FAINTEST = {"lorentz": 1e-3, "phase": 1e-3}
+_MOST_PANELS = 4
+
+
+def image_figure(image: "Image") -> Figure:
+    unit, size = _UNITS[image.unit]
+    planes = np.moveaxis(np.atleast_3d(image.values), -1, 0) / size
+    middle, colours = (1.0, "gray") if image.kind == "lorentz" else (0.0, "PuOr_r")
+    reach = max(np.abs(planes - middle).max(), _FAINTEST.get(image.kind, 1e-9))
+    titles = ["$B_x$", "$B_y$", "$B_z$"] if len(planes) == 3 else [""]
+    label = image.quantity + f" ({unit})" * bool(unit)
+    style = {"cmap": colours, "vmin": middle - reach, "vmax": middle + reach}
+    figure = _panels(image.x, image.y, dict(zip(titles, planes, strict=True)), True, label, style)
+    figure.suptitle(_caption(image), fontsize="medium")
+    return figure
+
+
+def grid_figure(grid: "Grid") -> Figure:
+    count = len(grid.z)
+    shown = np.linspace(0, count - 1, min(count, _MOST_PANELS)).round().astype(int)
+    planes = {f"$z$ = {grid.z[k] * 1e9:.3g} nm" * (count > 1): grid.m[k, ..., 2] for k in shown}
+    style = {"cmap": STATE_COLOURS, "vmin": -1, "vmax": 1}
+    return _panels(grid.x, grid.y, planes, bool(grid.unit), "$m_z$", style)
+
+
+def _caption(image: "Image") -> str:
+    parts = []
+    for key, value in image.settings.items():
+        if key == "tilt" and value:
+            parts.append(f"tilt {np.degrees(value):.3g}° about {image.settings['tilt_axis']}")
+        elif key in _SETTINGS and value:
+            unit, size = _SETTINGS[key]
+            parts.append(f"{key} {value / size:.4g} {unit}")
+        elif key == "axis":
+            parts.append(f"axis ({', '.join(f'{round(part, 2) + 0:g}' for part in value)})")
+    return ",\n".join(", ".join(parts[start : start + 3]) for start in range(0, len(parts), 3))
+
+
+def _panels(
+    x: Floats, y: Floats, planes: dict[str, Floats], is_si: bool, label: str, style: dict[str, Any]
+) -> Figure:
+    """Side by side, or for a long film one above the other, with one colour bar."""
+    step = max(np.ptp(along) / max(len(along) - 1, 1) for along in (x, y))
+    box = np.array([[along[0] - step / 2, along[-1] + step / 2] for along in (x, y)])
+    sides, count = np.ptp(box, axis=1), len(planes)
+    is_long = sides[0] > 2.5 * sides[1]
+    width, height = sides / sides.max() * (6.0 if is_long else 3.8 if count == 1 else 2.8)
+    rows, columns = (count, 1) if is_long else (1, count)
+    size = max(columns * width + 1.8, 4.5), rows * (height + 0.3) + 1.0
+    figure = Figure(figsize=size, layout="compressed")
+    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
+    scale, unit = (1e9, " (nm)") if is_si else (1.0, "")
+    for axes, (title, values) in zip(panels, planes.items(), strict=True):
+        shown = axes.imshow(values, origin="lower", extent=box.ravel() * scale, **style)
+        axes.set(title=title, xlabel=f"$x${unit}", ylabel=f"$y${unit}")
+        axes.label_outer()
+    bar = figure.colorbar(shown, ax=list(panels), label=label)
+    bar.ax.ticklabel_format(useOffset=False)
+    return figure
