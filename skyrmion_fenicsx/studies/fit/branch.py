@@ -22,7 +22,7 @@ from .data import Row, Unknowns
 from .meshes import held_on, outlines, subdivided
 
 # The relative accuracy of a mesh that the fit chooses.
-_ROUGHEST, _FINEST = 1e-3, 1e-5
+_ROUGHEST, _FINEST = 3e-3, 1e-5
 # Derivatives are differences of two solves, so each must be tighter than usual.
 _TOLERANCE = 1e-12
 # A change of the mean of m that is a switch, and no step along a branch.
@@ -50,7 +50,7 @@ class Solved:
     figures: Floats
     mesh: Mesh
     # Whether the state has had the case's test of stability.
-    is_checked: bool = True
+    is_checked: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,18 +81,19 @@ class Branch:
     def moves_outlines(self, position: Floats) -> bool:
         return outlines(self._case(self.film, position).film) != outlines(self.film)
 
-    def meshed(self, position: Floats, near: Solved | None = None) -> Solved:
+    def meshed(self, position: Floats, near: Solved | None, is_checked: bool = False) -> Solved:
         """On a mesh chosen for this very state."""
-        case = self._case(self.film, position)
-        result, found = self._solve(case, self.first if near is None else near.result)
+        case, is_checked = self._case(self.film, position), is_checked or not self._may_wait
+        result, found = self._solve(case, self.first if near is None else near.result, is_checked)
         self._check_branch(result, near)
         film = held_on(case.film, magnetisation_of(result).space)
-        solved = Solved(result, found, Mesh(film, position, result, self._estimated(result, found)))
+        mesh = Mesh(film, position, result, self._estimated(result, found))
+        solved = Solved(result, found, mesh, is_checked)
         if self.adapts and solved.mesh.errors is None:
             return self._refined(solved)
         # The grid is not quite the one that adapting ended with.
         has_grid = self.adapts and Discretisation(film).description.has_full_stray_field
-        return self.moved(position, solved, is_checked=True) if has_grid else solved
+        return self.moved(position, solved, is_checked) if has_grid else solved
 
     def moved(
         self, position: Floats, near: Solved, is_checked: bool = False, modes: int = 0
@@ -100,9 +101,8 @@ class Branch:
         """On the mesh of `near`, if the outlines stay."""
         case = self._case(near.mesh.film, position)
         if outlines(case.film) != outlines(near.mesh.film):
-            return self.meshed(position, near)
-        # A skyrmion seldom turns into a saddle, so its test can wait for the end.
-        is_checked = is_checked or not all(name.endswith("radius") for name in self.row.names)
+            return self.meshed(position, near, is_checked)
+        is_checked = is_checked or not self._may_wait
         result, found = self._solve(case, near.result, is_checked, modes)
         self._check_branch(result, near)
         return Solved(result, found, near.mesh, is_checked)
@@ -123,6 +123,12 @@ class Branch:
                     continue
                 return np.asarray(np.abs(other.figures - solved.figures) / factor)
         return None
+
+    @property
+    def _may_wait(self) -> bool:
+        """A skyrmion seldom is a saddle, so its test of stability can wait for the end."""
+        is_skyrmion = isinstance(self.row.case.start, starts.Skyrmion)
+        return is_skyrmion and not self.row.modes
 
     def _estimated(self, result: Result, found: Floats) -> Floats | None:
         """Adapting bounds the errors of radii and periods, and of no other figure."""
@@ -160,7 +166,7 @@ class Branch:
             raise Lost(f"{self.row.label}: {error}") from None
 
     def _solve(
-        self, case: Case, state: State | None, is_checked: bool = True, modes: int = 0
+        self, case: Case, state: State | None, is_checked: bool, modes: int = 0
     ) -> tuple[Result, Floats]:
         solver, row = case.study.solver, self.row
         solver = solver.replace(

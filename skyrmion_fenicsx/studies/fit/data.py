@@ -42,7 +42,7 @@ class Unknowns:
         return np.asarray(np.arcsinh(10 * np.sign(self.guess)))
 
     def values(self, position: Floats) -> dict[str, float]:
-        values = self.guess * np.sinh(position) / np.sinh(self.start)
+        values = self.guess * (np.sinh(position) / np.sinh(self.start))
         return dict(zip(self.keys, values.tolist(), strict=True))
 
     def slopes(self, position: Floats) -> Floats:

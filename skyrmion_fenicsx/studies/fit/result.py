@@ -1,5 +1,6 @@
 """What a fit found."""
 
+import math
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,6 +75,9 @@ def value_lines(fit: dict[str, Any]) -> dict[str, str]:
     for key, value in fit["values"].items():
         unit, factor = SHOWN_UNITS.get(fit["units"][key], (fit["units"][key], 1.0))
         error = fit["errors"][key]
-        text = f"{value * factor:.6g}" + ("" if error is None else f" ± {error * factor:.2g}")
+        text = f"{value * factor:.6g}"
+        if error:  # to the second digit of the error
+            digits = max(0, 1 - math.floor(math.log10(error * factor)))
+            text = f"{value * factor:.{digits}f} ± {error * factor:.{digits}f}"
         lines[key] = f"{text} {unit}".strip() + " (undetermined)" * (key in fit["undetermined"])
     return lines

@@ -19,11 +19,11 @@ _MOST_DESCENTS, _MOST_STEPS = 12, 50
 # Changes of a position, and so about relative ones.
 _FIRST_REACH, _LONGEST_REACH, _SHORTEST_REACH = 0.15, 0.5, 2e-3
 _DIFFERENCE, _ROUGH_DIFFERENCE = 4e-3, 2e-2
-_SETTLED = 2e-4
+_SETTLED = 3e-4
 # A mesh's error is taken to hold while keys and radii change so much; and the mesh to serve at all.
 _STALE, _OUTGROWN = 0.1, 0.7
 # What a further step could gain, in standard errors: nothing, and no more than noise may hide.
-_NOTHING, _NOISE = 0.02, 0.3
+_NOTHING, _NOISE = 0.05, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,53 +53,64 @@ Report = Callable[[Estimate], None]
 
 def search(branches: Sequence[Branch], position: Floats, report: Report) -> Estimate:
     """Raises `Lost` if no row has a state at the first guess."""
-    last, is_careful = None, False
+    guess, first = Estimate(position, {}), None
     if len(position) == 1 and len(branches) > 2:
         with suppress(Lost):
-            last = _meshed(branches, _scouted(branches[len(branches) // 2], position, report))
-    last = last or _meshed(branches, Estimate(position, {}))
+            near = _scouted(branches[len(branches) // 2], position, report)
+            first = _meshed(branches, near, is_checked=False)
+    first = first or _meshed(branches, guess, is_checked=False)
+    with suppress(Lost):
+        return _settled(branches, first, report, is_careful=False)
+    # An old mesh, or a state that proves unstable, has misled it.
+    return _settled(branches, _meshed(branches, guess), report, is_careful=True)
+
+
+def _settled(
+    branches: Sequence[Branch], last: Estimate, report: Report, is_careful: bool
+) -> Estimate:
     for _ in range(_MOST_DESCENTS):
         found = _descended(last, report, is_careful)
         try:
             last = _meshed(branches, found)
         except Lost as lost:
-            if is_careful:
-                return replace(found, failure=_edge(lost))
-            is_careful = True  # the old meshes, or an untested state, misled it: go again
-            continue
+            if not is_careful:
+                raise
+            return replace(found, failure=_edge(lost))
         if list(last.solved) == list(found.solved) and all(
             new.mesh is old.mesh and not (new is not old and new.result.escapes)
             for new, old in zip(last.solved.values(), found.solved.values(), strict=True)
         ):
             return last
-    return replace(found, failure="the values do not settle from one mesh to the next")
+    return replace(last, failure="the values do not settle from one mesh to the next")
 
 
 def _scouted(branch: Branch, position: Floats, report: Report) -> Estimate:
     """One row takes one key most of the way, at a fraction of the cost of all."""
-    first = _meshed([branch], Estimate(position, {}))
+    first = _meshed([branch], Estimate(position, {}), is_checked=False)
     found = _descended(first, report, is_scout=True)
     for _ in range(_MOST_DESCENTS):
         if found.failure is None or growth(found.solved[branch]) < _OUTGROWN:
             break
-        found = _descended(_meshed([branch], found), report, is_scout=True)
+        found = _descended(_meshed([branch], found, is_checked=False), report, is_scout=True)
     return first if found.failure or found.chi2 > 1 else found
 
 
-def _meshed(branches: Sequence[Branch], estimate: Estimate) -> Estimate:
-    """With each state tested, on a mesh that suits it, and the rows that had none tried again."""
+def _meshed(branches: Sequence[Branch], estimate: Estimate, is_checked: bool = True) -> Estimate:
+    """With each state on a mesh that suits it, and the rows that had none tried again."""
     position, solved, missing = estimate.position, {}, []
     for branch in branches:
         old = estimate.solved.get(branch)
         if old is None:
             try:
-                solved[branch] = branch.meshed(position)
+                solved[branch] = branch.meshed(position, None, is_checked)
             except Lost as lost:
                 missing.append(str(lost))
         elif branch.adapts and max(growth(old), *np.abs(position - old.mesh.position)) > _STALE:
-            solved[branch] = branch.meshed(position, old)
+            solved[branch] = branch.meshed(position, old, is_checked)
+        elif is_checked and not old.is_checked:
+            solved[branch] = branch.moved(position, old, is_checked)
         else:
-            solved[branch] = old if old.is_checked else branch.moved(position, old, is_checked=True)
+            solved[branch] = old
     if not solved:
         raise Lost(missing[0])
     slopes = estimate.slopes if list(solved) == list(estimate.solved) else None
@@ -137,7 +148,8 @@ def _descended(
         if there is not None and there.chi2 < here.chi2:
             expected = here.chi2 - np.sum((here.residuals + here.slopes @ step) ** 2)
             is_linear = here.chi2 - there.chi2 > 0.75 * expected
-            here, reach = there, min(max(reach, 1.5 * length * is_linear), _LONGEST_REACH)
+            reach = min(max(reach, 1.5 * length * is_linear), _LONGEST_REACH)
+            here = there if is_careful else _extrapolated(here, there)
         elif gain < _NOISE and edge is None:
             return here
         elif length < _SHORTEST_REACH:
@@ -153,7 +165,7 @@ def _edge(lost: Lost) -> str:
 
 def _at(position: Floats, near: Estimate, is_careful: bool = False) -> Estimate:
     solve = Branch.meshed if is_careful else Branch.moved
-    solved = {branch: solve(branch, position, old) for branch, old in near.solved.items()}
+    solved = {b: solve(b, position, old, is_careful) for b, old in near.solved.items()}
     return replace(near, position=position, solved=solved)
 
 
@@ -161,7 +173,7 @@ def _with_slopes(here: Estimate) -> Estimate:
     """By differences, unless those from close by still hold."""
     if here.slopes is not None and np.abs(here.position - here.slopes_at).max() < 2 * _DIFFERENCE:
         return here
-    count, columns = len(here.position), []
+    count, columns, middle = len(here.position), [], here.position
     for axis in np.eye(count):
         is_rough = any(_is_rough(branch, axis) for branch in here.solved)
         size = _ROUGH_DIFFERENCE if is_rough else _DIFFERENCE
@@ -178,7 +190,21 @@ def _with_slopes(here: Estimate) -> Estimate:
             raise failure
         (first, one), (second, other), *_ = [*ends.items(), (0.0, here.residuals)]
         columns.append((one - other) / (first - second))
-    return replace(here, slopes=np.transpose(columns), slopes_at=here.position)
+        middle = middle + axis * (first + second) / 2 * (not is_rough)
+    return replace(here, slopes=np.transpose(columns), slopes_at=middle)
+
+
+def _extrapolated(here: Estimate, there: Estimate) -> Estimate:
+    """For one key, a short step shows how the slopes change, which saves taking them anew."""
+    step = there.position - here.position
+    if len(step) > 1 or not 2 * _DIFFERENCE < abs(step[0]) < _STALE / 2:
+        return there
+    lever = here.position + step / 2 - here.slopes_at
+    if here.slopes is None or abs(lever[0]) < abs(step[0]) / 4:
+        return there
+    chord = (there.residuals - here.residuals)[:, None] / step
+    slopes = chord + (chord - here.slopes) * step / (2 * lever)
+    return replace(there, slopes=slopes, slopes_at=there.position)
 
 
 def _is_rough(branch: Branch, axis: Floats) -> bool:

@@ -30,7 +30,7 @@ from .search import Estimate, search
 from .verdict import judged
 
 # The part of a key's standard error that the meshes may add.
-_MESH_SHARE = 0.15
+_MESH_SHARE = 0.25
 
 
 def fit(

@@ -47,10 +47,8 @@ def judged(found: Estimate, unknowns: Unknowns, has_errors: bool) -> tuple[FitFi
         for cause in found.missing
     ]
     warnings += _of_the_keys(figures, list(itertools.compress(keys, spread.is_free)))
-    warnings += _of_the_errors(figures, bool(np.isnan(mesh_error)))
-    states = found.solved.items()
-    of_states = ((b.row.label, text) for b, s in states for text in s.mesh.result.warnings)
-    return figures, [*warnings, *grouped(of_states)]
+    warnings += _of_the_errors(figures, found.failure is None, bool(np.isnan(mesh_error)))
+    return figures, [*warnings, *grouped(_of_the_states(found))]
 
 
 def _known(value: float) -> float | None:
@@ -85,11 +83,11 @@ def _of_the_keys(fit: FitFigures, free: list[str]) -> Iterator[str]:
             )
 
 
-def _of_the_errors(fit: FitFigures, is_mesh_unknown: bool) -> Iterator[str]:
+def _of_the_errors(fit: FitFigures, is_least: bool, is_mesh_unknown: bool) -> Iterator[str]:
     freedom = fit.degrees_of_freedom
     if fit.chi2 is None and not freedom:
         yield "the data state no errors, and are too few to show a scatter: the fit has none."
-    elif fit.chi2 is not None and chdtrc(max(freedom, 1), fit.chi2) < _UNLIKELY:
+    elif is_least and fit.chi2 is not None and chdtrc(max(freedom, 1), fit.chi2) < _UNLIKELY:
         yield (
             f"the model does not describe the data: χ² is {fit.chi2:.3g}, where about {freedom} is "
             "expected. Another key may be wrong, or the data's errors too small, and so the fit's."
@@ -101,3 +99,12 @@ def _of_the_errors(fit: FitFigures, is_mesh_unknown: bool) -> Iterator[str]:
             f"the mesh's error is {fit.mesh_error:.2g} times the data's, and is not part of the "
             "fit's errors. Leave out mesh.size, or give a smaller mesh.accuracy."
         )
+
+
+def _of_the_states(found: Estimate) -> Iterator[tuple[str, str]]:
+    for branch, solved in found.solved.items():
+        # Only a first solve sees the start; and a later one does not know that its mesh is adapted.
+        texts = [text for text in solved.mesh.result.warnings if text.startswith("the start")]
+        for text in dict.fromkeys([*texts, *solved.result.warnings]):
+            if not (branch.adapts and text.startswith("the mesh does not resolve")):
+                yield branch.row.label, text
