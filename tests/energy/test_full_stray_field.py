@@ -7,6 +7,7 @@ from reference import cobalt_disk, skyrmion
 from samples import FOLDER
 
 import skyrmion_fenicsx as sk
+from skyrmion_fenicsx.energy.stray_field import grid
 
 SKYRMIONS = [
     (3, "interfacial", 1083.258, 7.15491),
@@ -33,7 +34,7 @@ def test_skyrmions_to_a_requested_accuracy(strength, dmi, energy, radius):
 
 
 def test_a_grid_at_its_limit_ends_the_refinement(monkeypatch):
-    monkeypatch.setattr("skyrmion_fenicsx.energy.stray_field.grid.MAX_GRID_POINTS", 70**2)
+    monkeypatch.setattr(grid, "usable_bytes", lambda comm: 70**2 * grid._BYTES_PER_POINT)
     result = skyrmion(cobalt_disk(3, "bulk", "full", accuracy=1e-3))
     assert not result.converged
     assert is_warned(result, "cannot be met within the size limit")

@@ -265,7 +265,7 @@ def test_film_without_magnetisation_has_no_field():
 @pytest.mark.parallel
 @pytest.mark.parametrize(
     ("thickness", "spacing", "message"),
-    [(1, 1e-3, "limit is 4,194,304 points"), (0, 1, "positive"), (1, np.nan, "positive")],
+    [(1, 1e-5, r"limit is [\d,]+ points"), (0, 1, "positive"), (1, np.nan, "positive")],
 )
 def test_unusable_input_is_refused_on_every_rank(thickness, spacing, message):
     with pytest.raises(InputError, match=message):

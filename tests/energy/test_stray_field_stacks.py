@@ -323,6 +323,6 @@ def test_impossible_stack_is_refused_on_every_rank(thickness, options, message):
 
 
 def test_many_sheets_lower_the_grids_limit(monkeypatch):
-    monkeypatch.setattr(grid, "MAX_GRID_POINTS", 400)
+    monkeypatch.setattr(grid, "usable_bytes", lambda comm: 1600 * grid._BYTES_PER_POINT)
     with pytest.raises(GridTooLarge, match="80 points in all with 20 layers"):
         Stack(rectangle((8, 8), (3, 3)), STACKS["slices"], 2)

@@ -6,18 +6,20 @@ from dataclasses import replace
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
 from ...arrays import Floats
-from ...parallel import failing_together, totals
+from ...parallel import failing_together, largest, totals
+from . import native
 from .cells import owned_cells
 from .edges import charged_sides, joined
+from .exchange import Exchange
 from .far_field import FarField
 from .grid import covering_grid
 from .kernel import split_kernel
 from .near_field import NearField
 from .sheets import stacked
-from .spreading import Spreading
+from .spreading import Spreading, cells_on_own_rows
 
 
 class StrayFieldCorrection:
@@ -43,48 +45,52 @@ class StrayFieldCorrection:
         period: tuple[float, float] = (0.0, 0.0),
         counts: tuple[int, int] | None = None,
     ) -> None:
-        self._comm: MPI.Comm = space.mesh.comm
-        index_map = space.dofmap.index_map
-        self._owned = index_map.size_local
-        with failing_together(self._comm):
+        comm: MPI.Comm = space.mesh.comm
+        native.load(comm)
+        with failing_together(comm):
             sheets = stacked(thickness, bottoms, spacing)
-            self._sheets = len(sheets.thickness)
-            cells = owned_cells(space, saturation, self._sheets)
-        self.grid = grid = covering_grid(self._comm, cells, spacing, period, counts)
+            cells = owned_cells(space, saturation, len(sheets.thickness))
+        self.grid = grid = covering_grid(comm, cells, spacing, period, counts)
+        scale = np.array([largest(comm, np.abs(column)) for column in cells.saturation.T])
 
-        with failing_together(self._comm):
-            global_nodes = np.append(np.arange(*index_map.local_range), index_map.ghosts)
-            sides = charged_sides(cells, global_nodes)
-        edges = joined(self._comm, replace(sides, points=(sides.points - grid.origin) / spacing))
-
-        with failing_together(self._comm):
+        with failing_together(comm):
+            sides = charged_sides(cells, space.dofmap.list[: len(cells.nodes)])
             kernel = split_kernel(sheets)
-            self._near = NearField(edges, kernel, grid.period / spacing, index_map.local_range)
-            self._spreading = Spreading(cells, grid, len(global_nodes))
-            self._far = FarField(self._comm, grid, kernel)
-        self._ghosted = la.vector(index_map, 3 * self._sheets)
+        edges = joined(comm, replace(sides, points=(sides.points - grid.origin) / spacing))
+        near = NearField(comm, edges, kernel, grid.period / spacing) if len(edges.jump) else None
+        self._near, sites = near, near.nodes if near else np.zeros(0, dtype=np.int64)
+
+        cells = cells_on_own_rows(comm, cells, grid)
+        owned = space.dofmap.index_map.size_local
+        self._exchange = exchange = Exchange(comm, owned, [cells.nodes, sites], len(scale))
+        with failing_together(comm):
+            self._sites = exchange.local(sites)
+            cells = replace(cells, nodes=exchange.local(cells.nodes))
+            self._spreading = Spreading(comm, cells, scale, grid, exchange.size)
+            self._far = FarField(comm, grid, kernel, self._spreading.stride)
 
         # A film with no charged edge fills the grid evenly. Dividing by the quadrature's ripple
         # then leaves a uniform state with no field at all.
         self._ripple = None
-        if len(edges.jump) == 0:
-            ones = np.ones((len(global_nodes), self._sheets, 3))
-            filling = totals(self._comm, self._spreading.to_grid(ones)[0])
-            mean = filling.mean(axis=(1, 2), keepdims=True)
+        if near is None:
+            self._spreading.to_grid(np.ones((exchange.size, len(scale), 3)), self._far.slab)
+            filling = self._far.slab[:, :, :1, : grid.shape[1]]
+            mean = totals(comm, filling.sum(axis=(0, 3), keepdims=True)) / np.prod(grid.shape)
             self._ripple = np.divide(filling, mean, out=np.ones_like(filling), where=mean != 0)
 
     def __call__(self, u: Floats) -> Floats:
         """C u, for the (owned nodes · sheets, 3) array u, in which a node's sheets are adjacent."""
-        u = u.reshape(self._owned, self._sheets, 3)
-        nodal = self._ghosted.array.reshape(-1, self._sheets, 3)
-        nodal[: self._owned] = u
-        self._ghosted.scatter_forward()
+        nodal, slab = self._exchange.fetched(u), self._far.slab
+        self._spreading.to_grid(nodal, slab)
+        self._flatten(slab)
+        self._far.convolve()
+        self._flatten(slab)
+        result = np.zeros_like(nodal)
+        self._spreading.add_from_grid(slab, result)
+        if self._near:
+            self._near.add(self._sites, nodal, result)
+        return self.grid.spacing**2 * self._exchange.summed(result).reshape(-1, 3)
 
-        moments = totals(self._comm, self._spreading.to_grid(nodal))
-        ripple = self._ripple
-        field = self._far(moments) if ripple is None else self._far(moments / ripple) / ripple
-        self._spreading.from_grid(field, nodal)
-        self._ghosted.scatter_reverse(la.InsertMode.add)
-
-        self._near.add(self._comm, u, nodal[: self._owned])
-        return self.grid.spacing**2 * nodal[: self._owned].reshape(-1, 3)
+    def _flatten(self, slab: Floats) -> None:
+        if self._ripple is not None:
+            slab[..., : self.grid.shape[1]] /= self._ripple

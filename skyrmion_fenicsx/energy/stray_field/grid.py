@@ -1,23 +1,23 @@
-"""The regular grid over the film, and the B-splines that tie points to it."""
+"""The regular grid over the film, and how large it may be."""
 
 from dataclasses import dataclass
-from math import comb, factorial
 
 from mpi4py import MPI
 
 import numpy as np
-from scipy import fft
 
 from ...arrays import Floats, Indices
 from ...errors import GridTooLarge, InputError
-from ...parallel import bounds
+from ...memory import usable_bytes
+from ...parallel import bounds, failing_together
 from .cells import Cells
+from .fourier import fast_length
 from .kernel import SPLINE_ORDER
 from .quadrature import round_up
 
-MAX_GRID_POINTS = 2048**2
-# The sheets share most of the memory, so together they may have this many times the points.
-_FULL_GRIDS = 4
+# For each point and sheet: 24 for the moments, 96 for their waves on both sides of the exchange,
+# and the rest for spectra and spreading. Half of the memory is left to the mesh and other grids.
+_BYTES_PER_POINT = 2 * 200
 
 
 @dataclass(frozen=True)
@@ -32,33 +32,18 @@ class Grid:
         """The distance between points along each axis. A periodic one's fits the period."""
         return np.where(self.period > 0, self.period / self.shape, self.spacing)
 
-    @property
-    def size(self) -> int:
-        return self.shape[0] * self.shape[1]
-
     def coordinates(self, points: Floats) -> Floats:
         """Positions in grid units, in which the grid's points are whole numbers from 0."""
-        return (points - self.origin) / self.steps
+        # As complex numbers, since NumPy is slow along an axis of length 2.
+        offsets = (points.view(np.complex128) - complex(*self.origin)).view(np.float64)
+        for axis, step in enumerate(self.steps):
+            offsets[..., axis] /= step
+        return offsets
 
-    def splines(self, coordinates: Floats, axis: int) -> tuple[Indices, Floats]:
-        """For groups of nearby coordinates (groups, points) along one axis, the grid's indices that
-        each group touches, and their B-splines' values: (groups, width), (groups, points, width).
-        """
-        below = np.floor(coordinates)
-        powers = np.ones((SPLINE_ORDER, below.size))
-        offset = (coordinates - below).ravel()
-        for power in range(1, SPLINE_ORDER):
-            powers[power] = powers[power - 1] * offset
-        lowest = below.min(axis=1, keepdims=True)
-        start = (below - lowest).astype(np.intp).ravel()
-        width = start.max() + SPLINE_ORDER
-        values = np.zeros(below.size * width)
-        start += np.arange(below.size) * width
-        for point, spline in enumerate(_SPLINE_PIECES.T @ powers):
-            values[start + point] = spline
-        indices = (lowest + np.arange(width) - SPLINE_ORDER // 2 + 1).astype(np.int32)
-        # A periodic axis wraps round. Past an open one's end, the values are 0.
-        return indices % self.shape[axis], values.reshape(*below.shape, width)
+
+def shares(count: int, ranks: int) -> Indices:
+    """Where each rank's even share of some things starts, and where the last one's ends."""
+    return count * np.arange(ranks + 1) // ranks
 
 
 def covering_grid(
@@ -73,48 +58,42 @@ def covering_grid(
     if not np.all((lengths >= 0) & (lengths < np.inf)):
         raise InputError(f"A period must be positive, or 0 along an open direction, not {period}.")
     periodic = lengths > 0
-    low, high = bounds(comm, _control_points(cells.points).reshape(-1, 2))
+    with failing_together(comm):
+        box = _box(cells.points)
+    low, high = bounds(comm, box)
     steps = np.where(periodic, lengths, high - low) / spacing
     margin = np.where(periodic, 0, SPLINE_ORDER + 1)
-    _check_size(np.ceil(steps) + margin, cells.saturation.shape[1])
+    _check_size(np.ceil(steps) + margin, cells.saturation.shape[1], usable_bytes(comm))
     shape = round_up(steps) + margin
     for axis in np.flatnonzero(periodic):
-        fitting = fft.next_fast_len(max(shape[axis], 1), real=True)
-        shape[axis] = fitting if counts is None else counts[axis]
+        shape[axis] = fast_length(shape[axis]) if counts is None else counts[axis]
     origin = np.where(periodic, low, (low + high - (shape - 1) * spacing) / 2)
     return Grid(origin, spacing, (int(shape[0]), int(shape[1])), lengths)
 
 
-def _check_size(shape: Floats, sheets: int) -> None:
-    limit = min(MAX_GRID_POINTS, _FULL_GRIDS * MAX_GRID_POINTS // sheets)
+def _check_size(shape: Floats, sheets: int, memory: int) -> None:
+    limit = memory // (_BYTES_PER_POINT * sheets)
     if not np.prod(shape) <= limit:
-        stack = f" with {sheets} layers or slices" if limit < MAX_GRID_POINTS else ""
+        stack = f" with {sheets} layers or slices" * (sheets > 1)
         raise GridTooLarge(
             f"The full stray field needs a grid of {shape[0]:.0f} × {shape[1]:.0f} points for "
-            f"this film, and the limit is {limit:,} points in all{stack}. Ask for less accuracy, "
-            'make the film smaller, or use stray_field = "local".'
+            f"this film, and the limit is {limit:,} points in all{stack}, for "
+            f"{memory / 1e9:.3g} GB of memory. Ask for less accuracy, make the film "
+            'smaller, run on more hosts, or use stray_field = "local".'
         )
 
 
-def _control_points(points: Floats) -> Floats:
-    """Bézier points. A curved cell can bulge past its nodes, but not past these."""
-    if points.shape[1] == 3:
-        return points
-    corners = points[:, :3]
-    chord_middles = (corners.sum(axis=1, keepdims=True) - corners) / 2
-    return np.concatenate([corners, 2 * points[:, 3:] - chord_middles], axis=1)
-
-
-def _spline_pieces(order: int) -> Floats:
-    """Row p, column j: the coefficient of offsetᵖ in the spline of a stencil's jth point."""
-    pieces = np.zeros((order, order))
-    for power, point in np.ndindex(order, order):
-        piece = order - 1 - point
-        pieces[power, point] = comb(order - 1, power) * sum(
-            (-1) ** knot * comb(order, knot) * (piece - knot) ** (order - 1 - power)
-            for knot in range(piece + 1)
+def _box(points: Floats) -> Floats:
+    """Two corners, if there are cells. A curved one stays within its Bézier points."""
+    if not len(points):
+        return np.zeros((0, 2))
+    corners = []
+    for x in points.T:
+        hull = [
+            *x[:3],
+            *(2 * x[3 + i] - (x[(i + 2) % 3] + x[(i + 1) % 3]) / 2 for i in range(len(x) - 3)),
+        ]
+        corners.append(
+            [np.min([part.min() for part in hull]), np.max([part.max() for part in hull])]
         )
-    return pieces / factorial(order - 1)
-
-
-_SPLINE_PIECES = _spline_pieces(SPLINE_ORDER)
+    return np.transpose(corners)

@@ -4,13 +4,13 @@ Lengths are in grid spacings.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import interpolate, linalg, special
 
 from ...arrays import Floats
+from .native import library
 from .quadrature import interval_rule
 from .sheets import Sheets
 
@@ -26,6 +26,8 @@ _WALL_WAVENUMBER = 0.3
 # Terms below these shares of the largest are dropped.
 _FAR_TOLERANCE = 1e-7
 _NEAR_TOLERANCE = 1e-5
+# In the table of the near part, for each unit of ln r or of r.
+_CUBICS_PER_UNIT = 8
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Terms:
     def near_flux(self, distance: Floats) -> Floats:
         """The radial field whose divergence is the near part."""
         r = distance[:, None]
+        if not len(self.mixing):
+            return r[:, :0]
         whole = -np.expm1(-((r * self.rates) ** 2)) / (2 * self.rates**2) @ self.weights
         integral = chebyshev.chebint(self.caps, lbnd=-1, scl=NEAR_RANGE**2 / 4)
         return (whole - _cap_basis(distance, _CAP_DEGREE + 1) @ integral) / r
@@ -87,25 +91,27 @@ class SplitKernel:
             terms.compressed(terms.far(r) * r[:, None], _FAR_TOLERANCE) for terms in (even, odd)
         )
 
-        self._floor = 1e-7 * min(self.thinnest, 1.0)
+        floor = 1e-7 * min(self.thinnest, 1.0)
         r = np.append(
-            np.exp(np.arange(np.log(self._floor), -0.04, 0.05)), np.linspace(1, NEAR_RANGE, 400)
+            np.exp(np.arange(np.log(floor), -0.04, 0.05)), np.linspace(1, NEAR_RANGE, 400)
         )
-        some = r[::4]
-        length = np.sqrt(np.gradient(some))[:, None]
-        self.near_even = even.compressed(even.near(some) * length, _NEAR_TOLERANCE)
-        self.near_odd = odd.compressed(odd.near_flux(some) * length, _NEAR_TOLERANCE)
-        table = np.hstack([self.near_even.near(r), self.near_odd.near_flux(r)])
-        self._table = interpolate.CubicSpline(np.log(r), table)
+        r = r[::4]
+        length = np.sqrt(np.gradient(r))[:, None]
+        self.near_even = even.compressed(even.near(r) * length, _NEAR_TOLERANCE)
+        self.near_odd = odd.compressed(odd.near_flux(r) * length, _NEAR_TOLERANCE)
 
-    def near(self, offset: np.ndarray) -> Floats:
-        """At offsets x + iy, along a new first axis: G's terms, H's fluxes along x, and along y."""
-        # The near part is 0 at its range. The floor keeps points that coincide finite.
-        distance = np.clip(np.abs(offset), self._floor, NEAR_RANGE)
-        values = np.moveaxis(self._table(np.log(distance)), -1, 0)
-        even, flux = np.split(values, [len(self.near_even.mixing)])
-        flux = flux / distance
-        return np.concatenate([even, flux * offset.real, flux * offset.imag])
+        # G's terms and H's fluxes, as near_field.c reads them.
+        below = np.ceil(-np.log(floor) * _CUBICS_PER_UNIT) + 1
+        knots = (1 - np.cos(np.pi * np.arange(4) / 3)) / 2
+        starts = np.arange(-below, (NEAR_RANGE - 1) * _CUBICS_PER_UNIT + 1)
+        places = np.add.outer(starts, knots).ravel() / _CUBICS_PER_UNIT
+        r = np.where(places < 0, np.exp(places), 1 + places)
+        values = np.hstack([self.near_even.near(r), self.near_odd.near_flux(r)])
+        cubics = np.linalg.inv(np.vander(knots, increasing=True)) @ values.reshape(
+            len(starts), 4, -1
+        )
+        self.table = cubics.mT.copy()
+        self.table_scales = np.array([floor, NEAR_RANGE, _CUBICS_PER_UNIT, below, self.thinnest])
 
 
 @lru_cache(maxsize=8)
@@ -134,11 +140,21 @@ def _cap_basis(distance: Floats, degree: int = _CAP_DEGREE) -> Floats:
     return np.asarray(chebyshev.chebvander(2 * (distance / NEAR_RANGE) ** 2 - 1, degree), float)
 
 
+@cache
+def _hankel_rule() -> tuple[Floats, Floats, Floats, Floats]:
+    """Radii within the near range, their areas, wavenumbers, and the transform between them."""
+    points, weights = interval_rule(96)
+    radius = NEAR_RANGE * points**3  # crowded towards the singularity
+    area = 2 * np.pi * radius * 3 * NEAR_RANGE * points**2 * weights
+    k = np.arange(0.025, 9.0, 0.05)[:, None]
+    bessel = k * radius
+    library().apply_j0(bessel.size, bessel)
+    return radius, area, k, bessel * area
+
+
 def _fit_caps(rates: Floats, weights: Floats) -> Floats:
     """Meet the moments and join the kernel exactly; then keep long waves far, short ones near."""
-    points, point_weights = interval_rule(96)
-    radius = NEAR_RANGE * points**3  # crowded towards the singularity
-    area = 2 * np.pi * radius * 3 * NEAR_RANGE * points**2 * point_weights
+    radius, area, k, hankel = _hankel_rule()
     basis = _cap_basis(radius)
     peak = _gaussians(radius, rates) @ weights
 
@@ -146,10 +162,8 @@ def _fit_caps(rates: Floats, weights: Floats) -> Floats:
     conditions = np.vstack([moments @ basis, np.ones(_CAP_DEGREE + 1)])
     required = np.vstack([moments @ peak, _gaussians(np.array([NEAR_RANGE]), rates) @ weights])
     particular = np.linalg.lstsq(conditions, required)[0]
-    freedom = linalg.null_space(conditions)
+    freedom = np.linalg.svd(conditions)[2][len(conditions) :].T
 
-    k = np.arange(0.025, 9.0, 0.05)[:, None]
-    hankel = special.j0(k * radius) * area
     near = hankel @ (peak - basis @ particular)
     far = np.pi / rates**2 * np.exp(-((k / (2 * rates)) ** 2)) @ weights - near
     change = hankel @ basis @ freedom

@@ -1,183 +1,105 @@
 """The near part of the interaction: a sparse matrix between the nodes of charged edges."""
 
-from collections.abc import Iterator
-
 from mpi4py import MPI
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices
 from ...errors import GridTooLarge
-from ...parallel import totals
-from .cells import proportional_rows
+from ...parallel import failing_together, total
 from .edges import Edges
-from .kernel import NEAR_RANGE, SplitKernel
-from .panels import Panels, Positions
-from .quadrature import batches, interval_rule, summed
+from .grid import shares
+from .kernel import SplitKernel
+from .native import library
+from .panels import Pairs, Panels
+from .quadrature import interval_rule
 
 MAX_PANEL_PAIRS = 4_000_000
 
-_PAIRS_PER_BATCH = 2**14
-# Panels need the singular rule if the gap between them is below this share of the longer one.
-_CLOSE_GAP = 0.71
 _REGULAR_POINTS = 4
 _OUTER_POINTS = 8
 _INNER_POINTS = 10
 
 
 class NearField:
-    """`edges` and `period` are in grid spacings, and `owned` is this rank's range of nodes.
+    """One rank's share of the pairs of panels. Building it is collective.
 
-    The unknowns are sites. A node has one for each pattern of jumps through the stack among its
-    edges, so that one matrix for each of the kernel's terms serves all sheets.
+    `edges` and `period` are in grid spacings. The unknowns are sites. A node has one for each
+    pattern of jumps through the stack among its edges, so that one matrix for each of the kernel's
+    terms serves all sheets. `nodes` gives the global node of each site that this rank needs.
     """
 
-    def __init__(
-        self, edges: Edges, kernel: SplitKernel, period: Floats, owned: tuple[int, int]
-    ) -> None:
-        labels, scale = proportional_rows(edges.jump)
-        keys = edges.nodes.astype(np.int64) * len(labels) + labels[:, None]
-        _, first, sites = np.unique(keys, return_index=True, return_inverse=True)
-        nodes = edges.nodes.ravel()[first]
-        self._count = len(nodes)
-        self._own = slice(*np.searchsorted(nodes, owned))
-        self._nodes = nodes[self._own] - owned[0]
-        self._pattern = (edges.jump / scale[:, None])[first[self._own] // keys.shape[1], :, None]
-        self._mixing = np.concatenate([kernel.near_even.mixing, kernel.near_odd.mixing]).mT.copy()
-        if self._count:
-            edges = Edges(edges.points, sites.reshape(keys.shape), scale[:, None])
-            rows = np.arange(3 * self._count).reshape(3, -1)[:, self._own].ravel()
-            terms = _terms(edges, kernel, period, 2 * self._count)
-            self._matrix = sparse.hstack([term[rows] for term in terms], format="csr")
-
-    def add(self, comm: MPI.Comm, u: Floats, result: Floats) -> None:
-        """Add the near part for u to `result`. Both are (owned nodes, sheets, 3)."""
-        if not self._count:
-            return
-        sheets = u.shape[1]
-        charges = np.zeros((3, self._count, sheets))
-        charges[:, self._own] = (u[self._nodes] * self._pattern).transpose(2, 0, 1)
-        mixed = totals(comm, charges).reshape(-1, sheets) @ self._mixing
-        field = (self._matrix @ mixed.reshape(-1, sheets)).reshape(3, -1, sheets)
-        np.add.at(result, self._nodes, field.transpose(1, 2, 0) * self._pattern)
-
-
-def _terms(
-    edges: Edges, kernel: SplitKernel, period: Floats, size: int
-) -> Iterator[sparse.csr_array]:
-    """Each term's matrix, on all sites' u_x, then their u_y, then their u_z."""
-    even, odd = len(kernel.near_even.mixing), len(kernel.near_odd.mixing)
-    count = even + 2 * odd
-    halves = summed(_parts(edges, kernel, period, size, count), (count * size, size))
-    x, y = slice(size // 2), slice(size // 2, size)
-
-    def whole(index: int, parity: int) -> sparse.csr_array:
-        half = halves[index * size : (index + 1) * size]
-        return half + parity * half.T
-
-    for term in range(even):
-        in_plane = whole(term, 1)
-        # M_z has the vector charge M_z n, and the opposite sign.
-        yield sparse.block_diag([in_plane, -(in_plane[x, x] + in_plane[y, y])], format="csr")
-    for term in range(even, even + odd):
-        # By the divergence theorem, a line charge meets the faces' charge as a flux through M_z n.
-        cross = whole(term, -1)[:, x] + whole(term + odd, -1)[:, y]
-        yield sparse.block_array([[None, cross], [-cross.T, None]], format="csr")
-
-
-def _parts(
-    edges: Edges, kernel: SplitKernel, period: Floats, size: int, count: int
-) -> Iterator[sparse.csr_array]:
-    """Half the interaction of line charges by each of `count` functions, one above the other."""
-    panels = Panels(edges)
-    unknowns = (edges.nodes[..., None] + [0, size // 2]).reshape(len(edges.nodes), -1)[panels.edge]
-    above = size * np.arange(count)[:, None, None, None]
-    pairs, shifts, close = _pairs(panels, period, MAX_PANEL_PAIRS // count)
-    for chosen, integrate, batch_size in (
-        (np.flatnonzero(~close), _regular_blocks, _PAIRS_PER_BATCH),
-        (np.flatnonzero(close), _close_blocks, _PAIRS_PER_BATCH // 16),
-    ):
-        for batch in batches(len(chosen), max(batch_size // count, 1)):
-            first, second = pairs[chosen[batch]].T
-            blocks = integrate(panels, kernel, first, second, shifts[chosen[batch], None])
-            rows, columns = np.broadcast_arrays(
-                above + unknowns[first, :, None], unknowns[second, None]
+    def __init__(self, comm: MPI.Comm, edges: Edges, kernel: SplitKernel, period: Floats) -> None:
+        even, odd = kernel.near_even.mixing, kernel.near_odd.mixing
+        limit = MAX_PANEL_PAIRS // (len(even) + 2 * len(odd))
+        with failing_together(comm):
+            labels, scale = _proportional_rows(edges.jump)
+            panels = Panels(edges.points, scale)
+            own = slice(*shares(len(panels.edge), comm.size)[comm.rank : comm.rank + 2])
+            batches, count = [], 0
+            for batch in panels.pairs(own, period):
+                batches.append(batch)
+                if (count := count + len(batch.shift)) > limit:
+                    break
+        if total(comm, count) > limit:
+            raise GridTooLarge(
+                "The full stray field needs too many pairs of nearby edges on rims and on jumps "
+                f"of Ms: the limit is {limit:,}. Use a coarser mesh along them, or fewer regions."
             )
-            yield sparse.csr_array(
-                (blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(count * size, size)
-            )
+        with failing_together(comm):
+            keys = edges.nodes.astype(np.int64) * len(labels) + labels[:, None]
+            _, first, sites = np.unique(keys, return_index=True, return_inverse=True)
+            ends, entries = _half_matrix(panels, batches, sites.reshape(keys.shape), kernel)
+            is_used = np.bincount(ends.ravel(), minlength=len(first)) > 0
+            ends, first = (np.cumsum(is_used, dtype=np.intc) - 1)[ends], first[is_used]
+            self.nodes = edges.nodes.ravel()[first]
+            pattern = (edges.jump / scale[:, None])[first // keys.shape[1]]
+            self._pattern = pattern[..., None]
+            self._mixing = np.concatenate([even, odd]).reshape(-1, pattern.shape[1])
+            matrix = len(ends), ends, len(even), len(even) + len(odd), entries
+            self._arguments = *matrix, *pattern.shape, pattern, np.empty((*pattern.shape, 3))
+
+    def add(self, nodes: Indices, u: Floats, result: Floats) -> None:
+        """Add the near part for u to `result`. Both are (any, sheets, 3), with sites at `nodes`."""
+        charges = u.take(nodes, axis=0) * self._pattern
+        mixed = charges * self._mixing if self._mixing.size == 1 else self._mixing @ charges
+        library().add_near(*self._arguments, nodes, mixed, result)
 
 
-def _pairs(panels: Panels, period: Floats, limit: int) -> tuple[Indices, Positions, Mask]:
-    """Pairs in range, the shift to the second's image, and whether they are close.
+def _half_matrix(
+    panels: Panels, batches: list[Pairs], sites: Indices, kernel: SplitKernel
+) -> tuple[Indices, Floats]:
+    """The two sites of each entry, and its values. See near_field.c."""
+    pairs = np.vstack([batch.panels for batch in batches])
+    shifts = np.concatenate([batch.shift for batch in batches])
+    is_close = np.concatenate([batch.is_close for batch in batches])
+    count = sites.max() + 1
+    first, second = sites[panels.edge].take(pairs.T, axis=0)
+    keys, slots = np.unique(first[:, :, None] * count + second[:, None], return_inverse=True)
+    slots = slots.reshape(len(pairs), sites.shape[1] ** 2)
+    even = len(kernel.near_even.mixing)
+    terms = even + len(kernel.near_odd.mixing)
+    entries = np.zeros((len(keys), terms, 4))
 
-    Close pairs come in both orders, and the others once.
-    """
-    reach = NEAR_RANGE + panels.length.max()
-    centres = np.column_stack([panels.centre.real, panels.centre.imag])
-    turns = np.floor((np.ptp(centres, axis=0) + reach) / np.where(period > 0, period, np.inf))
-    x, y = (length * np.arange(-n, n + 1) for length, n in zip(period, turns, strict=True))
-    shifts = np.add.outer(x, 1j * y).ravel()
-    images = np.add.outer(shifts, panels.centre).ravel()
-    tree, image_tree = KDTree(centres), KDTree(np.column_stack([images.real, images.imag]))
-    count = tree.count_neighbors(image_tree, reach) // 2
-    if count > limit:
-        raise GridTooLarge(
-            f"The full stray field needs {count:,} pairs of nearby edges on rims and on jumps "
-            f"of Ms, and the limit is {limit:,}. Use a coarser mesh along them, or fewer regions."
-        )
-    found = tree.sparse_distance_matrix(image_tree, reach, output_type="ndarray")
-    pairs = np.column_stack([found["i"], found["j"] % len(centres)])
-    lengths = panels.length[pairs]
-    gap = found["v"] - lengths.mean(axis=1)
-    close = gap < _CLOSE_GAP * lengths.max(axis=1)
-    # The middle shift is 0, and those after it are the opposites of those before.
-    forward = found["j"] > found["i"] + len(shifts) // 2 * len(centres)
-    itself = found["j"] == found["i"] + len(shifts) // 2 * len(centres)
-    once, twice = forward & ~close & (gap < NEAR_RANGE), forward & close
-    shift = shifts[found["j"] // len(centres)]
-    kept = once | twice | itself
-    return (
-        np.vstack([pairs[kept], pairs[twice, ::-1]]),
-        np.append(shift[kept], -shift[twice]),
-        np.append(close[kept], close[twice]),
-    )
-
-
-def _regular_blocks(
-    panels: Panels, kernel: SplitKernel, first: Indices, second: Indices, shift: Positions
-) -> Floats:
-    points, weights = interval_rule(_REGULAR_POINTS)
-    targets = panels.position(first, points) - shift
-    offsets = panels.position(second, points)[:, None] - targets[..., None]
-    potential = kernel.near(offsets) @ panels.charge(second, points, weights)
-    return panels.charge(first, points, weights).mT @ potential
-
-
-def _close_blocks(
-    panels: Panels, kernel: SplitKernel, first: Indices, second: Indices, shift: Positions
-) -> Floats:
-    """Half the interaction, because each close pair comes in both orders."""
     # The potential is singular at corners, so the outer points crowd towards the panel's ends.
-    points, weights = interval_rule(_OUTER_POINTS)
-    points, weights = points**2 * (3 - 2 * points), weights * 6 * points * (1 - points)
-    targets = panels.position(first, points) - shift
+    # Their weights are halved, because each close pair comes in both orders.
+    x, weights = interval_rule(_OUTER_POINTS)
+    crowded = np.array([x**2 * (3 - 2 * x), weights * 3 * x * (1 - x)])
+    singular = np.array(interval_rule(_INNER_POINTS + round(np.log1p(1 / kernel.thinnest))))
+    regular = np.array(interval_rule(_REGULAR_POINTS))
+    for chosen, outer, inner in (is_close, crowded, singular), (~is_close, regular, regular[:, :0]):
+        library().add_pairs(
+            *(panels.rows, sites.shape[1], int(chosen.sum()), pairs.compress(chosen, axis=0)),
+            *(shifts[chosen].view(np.float64), slots.compress(chosen, axis=0)),
+            *(outer.shape[1], outer, inner.shape[1], inner),
+            *(kernel.table_scales, even, terms, kernel.table, entries),
+        )
+    return np.column_stack(np.divmod(keys, count)), entries
 
-    # The inner rule runs both ways from the nearest point. The substitution sinh(v²) flattens
-    # the logarithm within a thickness of it, and the 1/r beyond.
-    foot = panels.nearest(second, targets)
-    length = panels.length[second, None]
-    clearance = np.abs(targets - panels.position(second, foot))
-    scale = (np.hypot(clearance, 0.3 * np.minimum(kernel.thinnest, length)) / length)[..., None]
-    span = np.arcsinh(np.stack([-foot, 1 - foot], axis=-1) / scale)[..., None]
-    v, v_weights = interval_rule(_INNER_POINTS + round(np.log1p(1 / kernel.thinnest)))
-    sources = foot[..., None, None] + scale[..., None] * np.sinh(span * v**2)
-    source_weights = scale[..., None] * np.cosh(span * v**2) * np.abs(span) * 2 * v * v_weights
 
-    sources, source_weights = (a.reshape(len(second), -1) for a in (sources, source_weights))
-    offsets = panels.position(second, sources).reshape(*targets.shape, -1) - targets[..., None]
-    charge = panels.charge(second, sources, source_weights).reshape(*offsets.shape, -1)
-    potential = (kernel.near(offsets)[..., None, :] @ charge)[..., 0, :]
-    return panels.charge(first, points, weights).mT @ potential / 2
+def _proportional_rows(rows: Floats) -> tuple[Indices, Floats]:
+    """A label for each row, and its entry of largest size. Rows of one label are proportional."""
+    scale = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+    shapes = np.round(rows / scale[:, None], 13) + 0.0
+    as_bytes = np.ascontiguousarray(shapes).view(f"V{shapes[0].nbytes}").ravel()
+    return np.unique(as_bytes, return_inverse=True)[1], scale

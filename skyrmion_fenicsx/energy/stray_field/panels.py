@@ -1,66 +1,95 @@
-"""Charged edges, cut into pieces short enough for one Gauss rule. Lengths are in grid spacings.
+"""Charged edges, cut into pieces short enough for one Gauss rule, and the pairs within range.
 
-Positions are complex numbers, x + iy, and a parameter runs from 0 to 1 along each panel.
+Lengths are in grid spacings, and positions are complex numbers, x + iy.
 """
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Indices
-from .edges import Edges
+from ...arrays import Floats, Indices, Mask
+from .kernel import NEAR_RANGE
 from .quadrature import round_up
 
 Positions = NDArray[np.complex128]
 
 _LONGEST_PANEL = 3.0
+# Panels need the singular rule if the gap between them is below this share of the longer one.
+_CLOSE_GAP = 0.71
+_CANDIDATES_PER_BATCH = 2**17
+
+
+@dataclass(frozen=True)
+class Pairs:
+    panels: Indices  # (pairs, 2)
+    shift: Positions  # to the second's image
+    is_close: Mask
 
 
 class Panels:
-    """Methods take a list of panels, and a row of parameters for each or one row for all.
+    """`points` are the start, end and middle of each edge, and `jump` is its strength."""
 
-    The edges have one column of jumps.
-    """
-
-    def __init__(self, edges: Edges) -> None:
-        start, end, middle = (edges.points[..., 0] + 1j * edges.points[..., 1]).T
+    def __init__(self, points: Floats, jump: Floats) -> None:
+        start, end, middle = (points[..., 0] + 1j * points[..., 1]).T
         edge_length = np.abs(middle - start) + np.abs(end - middle)
         pieces = np.maximum(round_up(edge_length / _LONGEST_PANEL), 1)
         self.edge = edge = np.repeat(np.arange(len(pieces)), pieces)
-        self.length = (edge_length / pieces)[edge]
-        self._node_count = edges.nodes.shape[1]
-        self._jump = edges.jump[edge, 0]
-        self._share = 1 / pieces[edge]
-        self._from = (np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]) * self._share
+        self._length = (edge_length / pieces)[edge]
+        share = 1 / pieces[edge]
+        begin = (np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]) * share
 
         bend = (2 * (start + end) - 4 * middle)[edge]
         slope = (end - start)[edge] - bend
-        self._start = start[edge] + self._from * (slope + self._from * bend)
-        self._slope = (slope + 2 * self._from * bend) * self._share
-        self._bend = bend * self._share**2
-        self.centre = self._start + self._slope / 2 + self._bend / 4
+        start = start[edge] + begin * (slope + begin * bend)
+        slope, bend = (slope + 2 * begin * bend) * share, bend * share**2
+        self._centre = start + slope / 2 + bend / 4
+        curve = np.column_stack([start, slope, bend]).view(np.float64)
+        # The rows are near_field.c's Panel.
+        self.rows = np.column_stack([curve, begin, share, jump[edge], self._length])
 
-    def position(self, panel: Indices, parameter: Floats) -> Positions:
-        secant = self._slope[panel, None] + parameter * self._bend[panel, None]
-        return self._start[panel, None] + parameter * secant
+    def pairs(self, own: slice, period: Floats) -> Iterator[Pairs]:
+        """Batches of the pairs that start among `own`. Close ones have both orders, others one."""
+        centre, reach = self._centre, NEAR_RANGE + self._length.max()
+        extent = np.array([np.ptp(centre.real), np.ptp(centre.imag)])
+        turns = np.floor((extent + reach) / np.where(period > 0, period, np.inf))
+        x, y = (length * np.arange(-n, n + 1) for length, n in zip(period, turns, strict=True))
+        shifts = np.add.outer(x, 1j * y).ravel()
+        images = np.add.outer(shifts, centre).ravel()
+        panels = np.arange(len(centre))[own]
+        for found, image in _nearby(centre[own], images, reach):
+            first, (turn, second) = panels[found], np.divmod(image, len(centre))
+            one, other = self._length[first], self._length[second]
+            gap = np.abs(images[image] - centre[first]) - (one + other) / 2
+            close = gap < _CLOSE_GAP * np.maximum(one, other)
+            # The middle shift is 0, and those after it are the opposites of those before.
+            ahead = image - (first + len(shifts) // 2 * len(centre))
+            once = (ahead >= 0) & (gap < NEAR_RANGE)
+            twice = (ahead > 0) & close
+            pairs = np.column_stack([first, second])
+            yield Pairs(
+                np.vstack([pairs[once], pairs[twice, ::-1]]),
+                np.append(shifts[turn[once]], -shifts[turn[twice]]),
+                np.append(close[once], close[twice]),
+            )
 
-    def charge(self, panel: Indices, parameter: Floats, weight: Floats) -> Floats:
-        """Weighted charge for a unit u_x and u_y at each node: (panels, points, 2 · nodes)."""
-        tangent = self._tangent(panel, parameter) * (weight * self._jump[panel, None])
-        s = self._from[panel, None] + parameter * self._share[panel, None]
-        if self._node_count == 2:
-            shapes = [1 - s, s]
-        else:
-            shapes = [(1 - s) * (1 - 2 * s), s * (2 * s - 1), 4 * s * (1 - s)]
-        normal = tangent.imag, -tangent.real
-        return np.stack([shape * part for shape in shapes for part in normal], axis=-1)
 
-    def nearest(self, panel: Indices, target: Positions) -> Floats:
-        """The parameter of the point nearest to each target, by Gauss–Newton steps."""
-        parameter = np.full(target.shape, 0.5)
-        for _ in range(4):
-            step = (target - self.position(panel, parameter)) / self._tangent(panel, parameter)
-            parameter = np.clip(parameter + step.real, 0, 1)
-        return parameter
+def _nearby(
+    targets: Positions, sources: Positions, reach: float
+) -> Iterator[tuple[Indices, Indices]]:
+    """Batches of the pairs within reach, and some more. Sources are sorted by y within strips."""
+    height = np.ptp(sources.imag) + 4 * reach
 
-    def _tangent(self, panel: Indices, parameter: Floats) -> Positions:
-        return self._slope[panel, None] + 2 * parameter * self._bend[panel, None]
+    def keys(points: Positions) -> Floats:
+        return np.floor(points.real / reach) * height + points.imag
+
+    order = np.argsort(keys(sources))
+    middles = np.add.outer(keys(targets), [-height, 0, height]).ravel()
+    low, high = np.searchsorted(keys(sources)[order], [middles - reach, middles + reach])
+    counts = high - low
+    cuts = np.flatnonzero(np.diff(np.cumsum(counts) // _CANDIDATES_PER_BATCH)) + 1
+    for ranges in np.split(np.arange(len(counts)), cuts):
+        sizes = counts[ranges]
+        places = np.arange(sizes.sum()) + (low[ranges] - np.cumsum(sizes) + sizes).repeat(sizes)
+        yield (ranges // 3).repeat(sizes), order[places]

@@ -13,9 +13,7 @@ from ..layout import Layout
 def correction(
     description: EnergyDescription, layouts: list[Layout], accuracy: float, cache: Cache
 ) -> Operator:
-    from scipy.fft import next_fast_len
-
-    from ..stray_field import StrayFieldCorrection, spacing_for
+    from ..stray_field import StrayFieldCorrection, fast_length, spacing_for
 
     space, stack = layouts[0].space, description.stack
     thickness = stack.thickness
@@ -30,7 +28,7 @@ def correction(
     spacing = thickness * 2 ** (math.floor(8 * octaves) / 8)
 
     # The same grid however a cell is stretched, so that the energy is smooth in its lengths.
-    counts = [next_fast_len(math.ceil(length / spacing)) for length in description.period]
+    counts = [fast_length(math.ceil(length / spacing)) for length in description.period]
 
     def build() -> Operator:
         saturation = [layout.by_cell(own) for layout, own in zip(layouts, strengths, strict=True)]
