@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from .interruption import Interrupted, watching
 
-__all__ = ["Interrupted", "Signals", "deferred_signals"]
+__all__ = ["Interrupted", "Signals", "deferred_interrupt", "deferred_signals"]
 
 
 @dataclass
@@ -42,3 +42,36 @@ def deferred_signals() -> Iterator[Signals]:
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[Signals]:
+    """For calls from Python: note a first Ctrl-C, and raise KeyboardInterrupt when the block ends.
+
+    Raised on the spot, it could cut an import short, or reach PETSc, which reports it as a failed
+    solve. A second one is raised on the spot all the same. A handler of the caller's is left alone.
+    """
+    signals = Signals()
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield signals
+        return
+
+    def note(number: int, _: Any) -> None:
+        if signals.received:
+            raise KeyboardInterrupt
+        signals.received = number
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        with watching(lambda: signals.received):
+            yield signals
+    except Exception:
+        # After an interrupt, an error is only what some library made of it.
+        if not signals.received:
+            raise
+        raise KeyboardInterrupt from None
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if signals.received:
+        raise KeyboardInterrupt

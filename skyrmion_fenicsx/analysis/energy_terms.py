@@ -1,14 +1,19 @@
-"""The dimensionless energy E of a state, term by term."""
+"""The dimensionless energy E of a state, term by term and place by place."""
+
+from functools import cache
 
 import numpy as np
+import ufl
 
 from .. import parallel
-from ..arrays import Floats
+from ..arrays import Floats, row_dot
 from ..energy import integrals
 from ..energy.film_energy import FilmEnergy
-from ..energy.forms import assemble_matrix
+from ..energy.forms import Symbols, Template, assemble_matrix
 from ..energy.local import completed_square, local_matrix
-from ..energy.terms import helical
+from ..energy.term import NonlinearTerm
+from ..energy.terms import NONLINEAR_TERMS, helical
+from ..mesh.triangulation import SIDES
 
 
 def energy_terms(energy: FilmEnergy, u: Floats, surrogate: float) -> dict[str, float]:
@@ -56,3 +61,54 @@ def energy_terms(energy: FilmEnergy, u: Floats, surrogate: float) -> dict[str, f
             surrogate + energy.constant - sum(found.values())
         )
     return found
+
+
+def nodal_energies(energy: FilmEnergy, u: Floats) -> Floats:
+    """E shared out as (owned nodes, sheets): its density times each node's shape function.
+
+    A term that joins two places, as the stray field does, counts half at each.
+    """
+    nodal, stack = energy.nodal, energy.stack
+    pull = nodal.matrix @ u + (0 if nodal.correction is None else nodal.correction(u))
+    found = stack.split(row_dot(u, pull / 2 - (0 if nodal.load is None else nodal.load)))
+    for sheet, (layout, share) in enumerate(zip(energy.layouts, stack.shares, strict=True)):
+        media, m = layout.media, energy.space.function(stack.split(u)[:, sheet])
+        found[:, sheet] += share * layout.weights(completed_square(media)[1])
+        for term in NONLINEAR_TERMS:
+            strength = media[term.strength] / layout.length**2
+            if energy.space.comm.allreduce(bool(strength.any())):
+                found[:, sheet] += share * layout.vector(
+                    _shared_out(term), u=m, strength=strength, **media.values
+                )
+    for coupling in energy.couplings:
+        if coupling.is_between_layers:
+            pair = slice(coupling.lower, coupling.lower + 2)
+            found[:, pair] -= abs(coupling.scale) / 2 * energy.node_areas[:, None]
+    return found
+
+
+def energy_density(energy: FilmEnergy, energies: Floats) -> Floats:
+    """At the owned nodes, from their shares of E."""
+    space, areas = energy.space, energy.node_areas
+    if space.order == 1:
+        return energies / np.outer(areas, energy.stack.shares)
+    # The shape function of a corner has no area. So each node takes in those beside it.
+    corners, sides = space.cells[:, SIDES].ravel(), np.repeat(space.cells[:, 3:].ravel(), 2)
+    is_side = space.mark(sides)
+
+    def around(shares: Floats) -> Floats:
+        near = np.bincount(corners, space.ghosted(shares[:, None])[sides, 0], len(space.x))
+        return np.where(is_side, shares, shares + space.summed(near) / 4)
+
+    return np.stack([*map(around, energies.T)], axis=1) / np.outer(
+        around(areas), energy.stack.shares
+    )
+
+
+@cache
+def _shared_out(term: NonlinearTerm) -> Template:
+    def write(symbols: Symbols) -> ufl.Form:
+        density = symbols.parameter("strength") * term.density(symbols.vector_field("u"), symbols)
+        return density * symbols.arguments(shape=())[1] * symbols.dx_local
+
+    return Template(write)

@@ -173,6 +173,11 @@ class Film:
         shown = (f"{name}={value!r}" for name, value in given if name != "comm")
         return f"Film({', '.join(shown)})"
 
+    def _repr_html_(self) -> str:
+        from ..showing.film import film_page
+
+        return film_page(self)
+
 
 def cache_of(film: Film) -> Cache:
     """Where whatever is built from a film is kept."""

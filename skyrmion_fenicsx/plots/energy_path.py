@@ -1,14 +1,13 @@
 """The energy along a path, with small pictures of its states."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
 from ..io.saved_state import Snapshot
-from .fields import STATE_COLOURS, save_figure
+from .fields import STATE_COLOURS, Picture
 from .rendering import draw_film
 
 
@@ -18,14 +17,14 @@ def shown_states(energies: Floats) -> list[int]:
     return sorted({0, top // 2, top, (top + last + 1) // 2, last})
 
 
-def draw_path(
-    rows: np.ndarray, states: Mapping[int, Snapshot], title: str, is_collapse: bool, path: Path
-) -> None:
+def path_figure(
+    rows: np.ndarray, states: Mapping[int, Snapshot], title: str, is_collapse: bool
+) -> Figure:
     is_si = next(iter(states.values())).stack.is_si
     distances = rows["distance"]
     energies = (rows["energy"] - rows["energy"][0]) * (1e21 if is_si else 1)
-    figure, top = Figure(figsize=(7, 4.6)), int(energies.argmax())
-    axes = figure.add_axes((0.1, 0.1, 0.87, 0.58))
+    figure, top = Picture(figsize=(7, 4.7)), int(energies.argmax())
+    axes = figure.add_axes((0.12, 0.11, 0.85, 0.56))
     axes.plot(distances, energies, "o-", color="0.2", markersize=3.5, linewidth=1.2)
     unit = " zJ" * is_si
     label = f"{'collapse limit' if is_collapse else 'saddle'}: {energies[top]:.4g}{unit}"
@@ -35,13 +34,15 @@ def draw_path(
     axes.legend(title=title, frameon=False)
     axes.margins(y=0.1)
     axes.spines[["top", "right"]].set_visible(False)
-    width = 0.87 / len(states)
+    width = 0.85 / len(states)
     for place, (index, state) in enumerate(states.items()):
-        inset = figure.add_axes((0.1 + (place + 0.04) * width, 0.73, 0.92 * width, 0.25))
+        inset = figure.add_axes((0.12 + (place + 0.04) * width, 0.71, 0.92 * width, 0.23))
         patch = state.layer(0)
         draw_film(inset, patch, patch.values[:, 2], STATE_COLOURS, 1.0)
         inset.set_axis_off()
         inset.set_title(letter := "abcde"[place], fontsize=10, pad=3)
         point = distances[index], energies[index]
-        axes.annotate(letter, point, (5, 6), textcoords="offset points")
-    save_figure(figure, path)
+        # On the outer side of the slope, clear of the curve.
+        offset = 6 * np.sign(index - top), 8 if index == top else 4
+        axes.annotate(letter, point, offset, textcoords="offset points", ha="center")
+    return figure

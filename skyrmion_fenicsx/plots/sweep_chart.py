@@ -13,23 +13,22 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..io.saved_state import read_snapshot
-from ..studies.sweep.axes import Axis, Grid
+from ..studies.sweep.axes import SHOWN_UNITS, Axis, Grid
 from .fields import STATE_COLOURS, save_figure
 
 Row = dict[str, Any]
-_SHOWN_UNITS = {
-    "m": ("nm", 1e9),
-    "T": ("mT", 1e3),
-    "A/m": ("kA/m", 1e-3),
-    "J/m": ("pJ/m", 1e12),
-    "J/m^2": ("mJ/m²", 1e3),
-    "J/m^3": ("MJ/m³", 1e-6),
-}
+_STUDY_CURVES = (
+    ("barrier_forward", "barrier", " (zJ)", 1e21),
+    ("velocity_x", "velocity along x", " (m/s)", 1.0),
+)
 _MOST_THUMBNAILS = 12
 _PIXELS = 72
 
 
-def draw_sweep(grid: Grid, rows: list[Row], state_path: Callable[[int], Path], path: Path) -> None:
+def draw_sweep(
+    grid: Grid, rows: list[Row], state_path: Callable[[int], Path] | None, path: Path
+) -> None:
+    """A map has small pictures of the states, if they were kept."""
     varied = [position for position, count in enumerate(grid.shape) if count > 1] or [0]
     if len(varied) == 1:
         figure = _curves(grid.axes[varied[0]], rows)
@@ -40,7 +39,7 @@ def draw_sweep(grid: Grid, rows: list[Row], state_path: Callable[[int], Path], p
 
 def _coordinates(axis: Axis) -> tuple[np.ndarray | None, str, np.ndarray | None]:
     """Numbers to plot against if the values have any, their label, and a vector's direction."""
-    unit, factor = _SHOWN_UNITS.get(axis.unit, (axis.unit, 1.0))
+    unit, factor = SHOWN_UNITS.get(axis.unit, (axis.unit, 1.0))
     suffix = f" ({unit})" if unit else ""
     try:
         values = np.array(axis.values, dtype=float) * factor
@@ -82,6 +81,9 @@ def _curves(axis: Axis, rows: list[Row]) -> Figure:
         "radius (nm)" if is_si else "radius": _column(rows, "radius") * (1e9 if is_si else 1),
         "energy (aJ)" if is_si else "energy": _column(rows, "energy") * (1e18 if is_si else 1),
     }
+    for name, title, unit, factor in _STUDY_CURVES:
+        if name in rows[0]:
+            panels[title + unit * is_si] = _column(rows, name) * (factor if is_si else 1)
     if "frequency_0" in rows[0]:
         names = [name for name in rows[0] if name.startswith("frequency_")]
         spectrum = np.stack([_column(rows, name) for name in names], axis=1)
@@ -124,7 +126,7 @@ def _doubt_key(is_needed: Any) -> list[Any]:
 
 
 def _phase_map(
-    grid: Grid, varied: list[int], rows: list[Row], state_path: Callable[[int], Path]
+    grid: Grid, varied: list[int], rows: list[Row], state_path: Callable[[int], Path] | None
 ) -> Figure:
     """Of the first two axes that vary, at the first value of any others."""
     across, up = (grid.axes[position] for position in varied[:2])
@@ -152,7 +154,7 @@ def _phase_map(
     ]
     for j in shown[0]:
         for i in shown[1]:
-            if not rows[points[j, i]]["error"]:
+            if state_path and not rows[points[j, i]]["error"]:
                 box = (i - reach, i + reach, j - reach, j + reach)
                 image = _thumbnail(state_path(int(points[j, i])))
                 plot.imshow(image, extent=box, origin="lower", cmap=STATE_COLOURS, vmin=-1, vmax=1)
@@ -176,13 +178,9 @@ def _phase_map(
         Line2D([], [], color="k", marker="^", ls="", label="jump")
     ] * bool(has_jumped.any())
     figure.legend(handles=keys, loc="outside upper center", ncols=min(4, len(keys)), frameon=False)
-    figure.colorbar(
-        ScalarMappable(Normalize(-1, 1), STATE_COLOURS),
-        ax=plot,
-        label="$m_z$",
-        ticks=[-1, 0, 1],
-        shrink=0.5,
-    )
+    if state_path:
+        colour_scale = ScalarMappable(Normalize(-1, 1), STATE_COLOURS)
+        figure.colorbar(colour_scale, ax=plot, label="$m_z$", ticks=[-1, 0, 1], shrink=0.5)
     return figure
 
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -17,12 +18,13 @@ from ..magnetisation import Magnetisation
 from ..model.film import Film
 from ..model.solver_options import OutputOptions, SolverOptions
 from ..model.tables import Reader, one
-from ..state import State
+from ..showing.progress import attended
+from ..state import State, note_origin
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
 # By name, the collective calls that each write one file.
-Writers = Mapping[str, Callable[[Path], None]]
+Writers = Mapping[str, Callable[[Path], object]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,10 @@ class Study(ABC):
     solver: SolverOptions = field(default_factory=SolverOptions)
     output: OutputOptions = field(default_factory=OutputOptions)
 
+    def __init_subclass__(cls) -> None:
+        if "run" in vars(cls):
+            cls.run = _attended(cls.run)  # type: ignore[method-assign]
+
     @abstractmethod
     def run(self, film: Film, start: Any, observer: Observer, after: Continuation) -> Any:
         """A frozen `State` with a `summary()`. Collective."""
@@ -122,6 +128,26 @@ class Study(ABC):
         """With the defaults that depend on the film filled in."""
         tolerance = self.solver.tolerance_for(film.accuracy)
         return replace(self, solver=self.solver.replace(tolerance=tolerance))
+
+
+def _attended(run: Callable[..., Any]) -> Any:
+    """What every study does for a caller in Python: show progress, and heed an interrupt."""
+
+    @wraps(run)
+    def attended_run(
+        study: Study, film: Film, start: Any, observer: Observer, after: Continuation
+    ) -> Any:
+        with attended(film.comm) as call:
+
+            def observe(progress: Progress) -> None:
+                observer(progress)
+                call.step(progress.text, film.comm)
+
+            result = run(study, film, start, observe, after)
+        note_origin(result, study, film)
+        return result
+
+    return attended_run
 
 
 @dataclass(eq=False)

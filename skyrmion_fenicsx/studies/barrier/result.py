@@ -1,14 +1,16 @@
 """What a barrier search found."""
 
 from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import parallel
 from ...state import AnyPath, State, magnetisation_of
 from ..minimize.result import NOT_IN_SUMMARY, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PATH = np.dtype([("distance", np.float64), ("energy", np.float64), ("charge", np.float64)])
 
@@ -66,16 +68,17 @@ class BarrierResult(Result):
             mode_fields=held["_mode_fields"],
         )
 
-    def plot_path(self, path: AnyPath) -> None:
+    def plot_path(self, path: AnyPath | None = None) -> "Figure | None":
         """Draw the energy along the lowest route, with small pictures of its states."""
-        from ...plots.energy_path import draw_path, shown_states
+        from ...plots.energy_path import path_figure, shown_states
+        from ...plots.fields import drawn_on_root
 
         shown = shown_states(self.path["energy"])
         sketches = {i: magnetisation_of(self.path_states[i]).sketch() for i in shown}
-        with parallel.failing_together(magnetisation_of(self).space.comm):
-            if drawn := {i: sketch for i, sketch in sketches.items() if sketch is not None}:
-                is_collapse = self.barrier.mechanism == "collapse"
-                draw_path(self.path, drawn, self.barrier.route, is_collapse, Path(path))
+        drawn = {i: sketch for i, sketch in sketches.items() if sketch is not None}
+        route, is_collapse = self.barrier.route, self.barrier.mechanism == "collapse"
+        draw = partial(path_figure, self.path, drawn, route, is_collapse)
+        return drawn_on_root(magnetisation_of(self).space.comm, draw, path)
 
     def __repr__(self) -> str:
         shown = ("forward", "reverse", "mechanism", "route")

@@ -1,12 +1,16 @@
 """What a motion came to."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...analysis.skyrmions import Skyrmion
 from ...state import AnyPath, State
 from ..minimize.result import NOT_IN_SUMMARY, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,6 @@ class Motion(Result):
     # The minimisation that came first, if there was one.
     start: Result | None = field(metadata=NOT_IN_SUMMARY)
 
-    def plot_mode(self, index: int, path: AnyPath) -> None:
+    def plot_mode(self, index: int, path: AnyPath | None = None) -> "Figure | None":
         """Draw a spin-wave mode of the relaxed start, counted from 0."""
-        Result.plot_mode(self.start or self, index, path)
+        return Result.plot_mode(self.start or self, index, path)

@@ -2,15 +2,14 @@
 
 from dataclasses import InitVar, dataclass, field, fields, is_dataclass, replace
 from functools import cache
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
 import numpy as np
 from dolfinx import fem
 
-from ... import __version__, parallel
+from ... import __version__
 from ...analysis.angles import AngleCondition
 from ...analysis.skyrmions import Skyrmion
 from ...analysis.stability import Stability
@@ -21,6 +20,9 @@ from ...mesh.space import Space
 from ...state import AnyPath, State, magnetisation_of
 from ..adaptation.estimation import ErrorEstimate
 from ..study import SUMMARY_FORMAT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NOT_IN_SUMMARY = {"in_summary": False}
 
@@ -52,10 +54,11 @@ class Result(State):
     kappa: float
     gamma: float
     exchange_length: float
-    charge: float
-    texture: str
+    # An empty field() keeps the property of a plain State from becoming a default.
+    charge: float = field()
+    texture: str = field()
     radius: float | None
-    mean_m: tuple[float, ...]
+    mean_m: tuple[float, ...] = field()
     error_estimate: ErrorEstimate | None
     stability: Stability | None
     escapes: int
@@ -64,7 +67,7 @@ class Result(State):
     halvings: int
     seconds: dict[str, float]
     warnings: tuple[str, ...]
-    skyrmions: tuple[Skyrmion, ...]
+    skyrmions: tuple[Skyrmion, ...] = field()
     size: tuple[float, ...] | None
     energy_density: float
     layers: tuple[LayerFigures, ...]
@@ -91,19 +94,27 @@ class Result(State):
         figures = {name: _plain(getattr(self, name)) for name in names}
         return {"format": SUMMARY_FORMAT, **figures, "versions": dict(_versions())}
 
-    def plot_mode(self, index: int, path: AnyPath) -> None:
+    def plot_mode(self, index: int, path: AnyPath | None = None) -> "Figure | None":
         """Draw a spin-wave mode, counted from 0."""
-        from ...plots.fields import draw_mode
+        from ...plots.fields import drawn_on_root, mode_figure
 
         if not 0 <= index < len(self.modes):
             raise InputError(f"there is no mode {index}: {len(self.modes)} were computed.", "modes")
         held = magnetisation_of(self)
         state, mode = held.sketch(), vars(self)["_mode_fields"][index]
         real, imaginary = (replace(held, u=part).sketch() for part in (mode.real, mode.imag))
-        with parallel.failing_together(held.space.comm):
-            if state is not None and real is not None and imaginary is not None:
-                values = real.patch.values + 1j * imaginary.patch.values
-                draw_mode(state, values, self.frequencies[index], Path(path))
+
+        def draw() -> "Figure":
+            assert state is not None and real is not None and imaginary is not None
+            values = real.patch.values + 1j * imaginary.patch.values
+            return mode_figure(state, values, self.frequencies[index])
+
+        return drawn_on_root(held.space.comm, draw, path)
+
+    def _repr_html_(self) -> str:
+        from ...showing.states import result_page
+
+        return result_page(self)
 
     def __repr__(self) -> str:
         shown = ("texture", "converged", "energy", "charge", "radius", "nodes")

@@ -1,0 +1,1 @@
+"""What a notebook shows: films, states, results and progress."""
