@@ -9,11 +9,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from . import parallel
 from .arrays import Floats
 from .io.saved_state import BORDERS, Snapshot, read_snapshot, write_state
-from .mesh.from_patch import original_cells, space_of
+from .mesh.from_patch import space_of
 from .mesh.patch import Patch
+from .mesh.shared_patch import shared_on
 from .mesh.space import Space
 from .model.layers import Stack
 
@@ -34,12 +34,9 @@ class Magnetisation:
 
     @classmethod
     def read(cls, path: Path, comm: MPI.Comm) -> "Magnetisation":
-        with parallel.failing_together(comm):
-            snapshot = read_snapshot(path)
+        snapshot = read_snapshot(path, comm)
         (space, u), borders = space_of(snapshot.patch, comm), snapshot.borders
-        Ms = snapshot.Ms
-        Ms = Ms[original_cells(space)] if Ms is not None and Ms.ndim == 2 else Ms
-        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders, Ms)
+        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders, snapshot.Ms)
 
     def saturation(self) -> Floats | None:
         """Ms in A/m as (owned cells, sheets), read-only. A `Model` and an older file have none."""
@@ -63,6 +60,16 @@ class Magnetisation:
         """Thinned to `most_nodes`, it loses an Ms that varies from cell to cell."""
         pieces = self.space.comm.gather(self._piece(most_nodes))
         return None if pieces is None else self._joined(pieces, self.borders())
+
+    def seen_from(self, comm: MPI.Comm) -> Snapshot:
+        """For the ranks of `comm` to look up points in. Only for other ranks is it gathered."""
+        is_ours = self.space.comm.Compare(comm) != MPI.UNEQUAL
+        return self._shared if is_ours else self.everywhere
+
+    @cached_property
+    def _shared(self) -> Snapshot:
+        part = self.space.cut_open(self.stack.split(self.u))
+        return Snapshot(shared_on(self.space, part), self.stack)
 
     @cached_property
     def everywhere(self) -> Snapshot:

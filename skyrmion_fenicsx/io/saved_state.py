@@ -3,23 +3,31 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 import h5py
 import numpy as np
 
 from .. import parallel
-from ..arrays import OPEN, Floats, Period, row_norm
+from ..arrays import OPEN, Floats, Period, cross_2d, row_norm
 from ..errors import InputError
+from ..mesh.exchange import slab
 from ..mesh.patch import Patch
+from ..mesh.shared_patch import from_slabs
 from ..mesh.space import Space
 from ..model.layers import Sheet, Stack
 from .atomic import replacing
+from .rows import Rows, StoredRows
 
 FORMAT = 2
 BORDERS = "grain_borders"
 _MS = "Ms"
+# The attribute of a dataset that was saved from `Rows`.
+_IS_ROWS = "is_rows"
 _NAME = "state.vtkhdf"
 _OWN = "skyrmion_fenicsx"
 # For three and six nodes: VTK's cell type, and which of DOLFINx's nodes stands where.
@@ -28,7 +36,7 @@ VTK_CELLS = {3: (5, [0, 1, 2]), 6: (22, [0, 1, 2, 5, 3, 4])}
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A state that one process holds. The patch's values have the shape (points, sheets, 3)."""
+    """A state, or a rank's part if its patch is shared. Values are (points, sheets, 3)."""
 
     patch: Patch
     stack: Stack
@@ -53,14 +61,17 @@ def write_state(
     space: Space,
     u: Floats,
     stack: Stack,
-    extras: Mapping[str, np.ndarray],
+    extras: Mapping[str, np.ndarray | Rows],
     Ms: Floats | None = None,
 ) -> None:
     """Rank 0 writes the ranks' parts one by one, and never holds more than one."""
     comm = space.comm
-    if Ms is not None and Ms.ndim == 1:
-        extras, Ms = {**extras, _MS: Ms}, None
-    own = (*space.numbered_piece(stack.split(u)), Ms)
+    if Ms is not None:
+        extras = {**extras, _MS: Ms if Ms.ndim == 1 else Rows(Ms)}
+    rows = {name: extra.own for name, extra in extras.items() if isinstance(extra, Rows)}
+    whole = {name: extra for name, extra in extras.items() if not isinstance(extra, Rows)}
+    lengths = {name: comm.allreduce(len(part)) for name, part in rows.items()}
+    own = (*space.numbered_piece(stack.split(u)), rows)
     counts = comm.allreduce(len(own[0])), comm.allreduce(len(own[2]))
     channel = comm.Dup()
     try:
@@ -71,7 +82,7 @@ def write_state(
             if comm.rank == 0:
                 try:
                     with replacing(path) as scratch, scratch.open("w+b") as stream:
-                        _write(stream, parts, counts, stack, space.period, extras)
+                        _write(stream, parts, counts, stack, space.period, whole, lengths)
                 finally:
                     for _ in parts:  # after a failure, the other ranks still wait to be heard
                         pass
@@ -90,21 +101,37 @@ def state_file(path: Path) -> Path:
     raise InputError(f"the folder {path} holds no {_NAME}. {cure}")
 
 
-def read_snapshot(path: Path) -> Snapshot:
-    """From a file, or a folder of results."""
-    with _opened(state_file(path)) as file:
+def read_snapshot(path: Path, comm: MPI.Comm = MPI.COMM_SELF) -> Snapshot:
+    """From a file, or a folder of results. Each rank reads a slab, and all fail together."""
+    with parallel.failing_together(comm), _opened(path := state_file(path)) as file:
         stack, own = _read_stack(file), file[_OWN]
         borders = own[BORDERS][:] if BORDERS in own else None
-        patch, Ms = _read_patch(file, len(stack)), own[_MS][:] if _MS in own else None
-        shapes = (len(stack),), (len(patch.cells), len(stack))
-        if Ms is not None and not (Ms.shape in shapes and np.all((Ms > 0) & np.isfinite(Ms))):
-            raise OSError("its Ms is not a positive number for each cell.")
-        return Snapshot(patch, stack, borders, Ms)
+        x, y = map(float, own.attrs.get("period", OPEN))
+        if not (0 <= x < np.inf and 0 <= y < np.inf):
+            raise OSError("its period is not a pair of lengths.")
+        points, cells, m = _read_slabs(file["VTKHDF"], len(stack), comm)
+        Ms = _read_Ms(file, len(stack), comm) if _MS in own else None
+    zeros, nodes = parallel.totals(comm, [int((row_norm(m) < 1e-9).sum()), m.size // 3])
+    if zeros:
+        where = f"at {zeros:,.0f} of its {nodes:,.0f} nodes"
+        raise _damaged(path, f"m is zero, and so has no direction, {where}.")
+    patch = from_slabs(points, cells, m, (x, y), comm)
+    a, b, c = patch.points[patch.cells.T[:3]]
+    if comm.allreduce(np.count_nonzero(cross_2d(b - a, c - a) == 0)):
+        raise _damaged(path, "some of its cells have no area.")
+    return Snapshot(patch, stack, borders, Ms)
 
 
-def read_extras(path: Path) -> dict[str, np.ndarray]:
+def read_extras(path: Path) -> dict[str, Any]:
+    """Arrays, and `StoredRows` for those that were saved from `Rows`."""
     with _opened(path) as file:
-        return {name: np.asarray(values) for name, values in file[_OWN].items() if name != _MS}
+        return {
+            name: StoredRows(partial(_read_rows, path, name))
+            if _IS_ROWS in values.attrs
+            else np.asarray(values)
+            for name, values in file[_OWN].items()
+            if name != _MS
+        }
 
 
 def format_for(stack: Stack, period: Period) -> int:
@@ -119,11 +146,12 @@ def is_saved_state(path: Path) -> bool:
 
 def _write(
     stream: Any,
-    parts: Iterator[tuple[Floats, Floats, np.ndarray, Floats | None]],
+    parts: Iterator[tuple[Floats, Floats, np.ndarray, Mapping[str, np.ndarray]]],
     counts: tuple[int, int],
     stack: Stack,
     period: Period,
     extras: Mapping[str, np.ndarray],
+    lengths: Mapping[str, int],
 ) -> None:
     """Each sheet is a copy of the mesh, at its own height."""
     nodes, cell_count = (len(stack) * count for count in counts)
@@ -146,7 +174,8 @@ def _write(
         m.attrs["Attribute"] = np.bytes_("Vectors")
         grid["PointData"].attrs["Vectors"] = np.bytes_("m")
         node = cell = 0
-        for x, u, cells, Ms in parts:
+        written = dict.fromkeys(lengths, 0)
+        for x, u, cells, added in parts:
             width = cells.shape[1]
             cell_type, order = VTK_CELLS[width]
             connectivity = grid.require_dataset("Connectivity", (cell_count * width,), "i8")
@@ -160,9 +189,11 @@ def _write(
                 connectivity[low * width : high * width] = first + cells[:, order].ravel()
                 offsets[low : high + 1] = width * np.arange(low, high + 1)
                 types[low:high] = np.full(len(cells), cell_type)
-            if Ms is not None:
-                table = own.require_dataset(_MS, (counts[1], len(stack)), "f8")
-                table[cell : cell + len(cells)] = Ms
+            for name, part in added.items():
+                table = own.require_dataset(name, (lengths[name], *part.shape[1:]), part.dtype)
+                table.attrs[_IS_ROWS] = True
+                table[written[name] : written[name] + len(part)] = part
+                written[name] += len(part)
             node, cell = node + len(x), cell + len(cells)
         grid["NumberOfPoints"], grid["NumberOfCells"] = [nodes], [cell_count]
         grid["NumberOfConnectivityIds"] = [len(grid["Connectivity"])]
@@ -185,25 +216,42 @@ def _opened(path: Path) -> Iterator[h5py.File]:
     except InputError:
         raise
     except (OSError, LookupError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is not a saved state, or is damaged: {error}") from None
+        raise _damaged(path, error) from None
 
 
-def _read_patch(file: h5py.File, sheets: int) -> Patch:
-    grid = file["VTKHDF"]
-    width = int(grid["Offsets"][1])
-    cells = grid["Connectivity"][:].reshape(-1, width)[:, np.argsort(VTK_CELLS[width][1])]
-    points, m = np.ascontiguousarray(grid["Points"][:][:, :2]), grid["PointData/m"][:]
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"{path} is not a saved state, or is damaged: {cause}")
+
+
+def _read_slabs(grid: h5py.Group, sheets: int, comm: MPI.Comm) -> tuple[Floats, np.ndarray, Floats]:
+    """Of the lowest sheet's points and cells, and of m as (points, sheets, 3)."""
+    width, all_m = int(grid["Offsets"][1]), grid["PointData/m"]
+    order = np.argsort(VTK_CELLS[width][1])
+    nodes, count = len(all_m) // sheets, len(grid["Types"]) // sheets
+    shapes = all_m.shape, grid["Points"].shape, grid["Connectivity"].shape
+    if not count or shapes != ((sheets * nodes, 3), (sheets * nodes, 3), (sheets * count * width,)):
+        raise OSError("its cells and points do not match.")
+    cells = slab(grid["Connectivity"], comm, count, width=width).reshape(-1, width)[:, order]
+    points = np.ascontiguousarray(slab(grid["Points"], comm, nodes)[:, :2], dtype=float)
+    m = np.stack([slab(all_m, comm, nodes, sheet * nodes) for sheet in range(sheets)], axis=1)
     if not (np.isfinite(m).all() and np.isfinite(points).all()):
         raise OSError("it holds values that are not finite.")
-    if m.shape != (len(points), 3) or cells.min() < 0 or cells.max() >= len(points):
+    if cells.dtype.kind != "i" or np.any((cells < 0) | (cells >= nodes)):
         raise OSError("its cells and points do not match.")
-    if zeros := np.count_nonzero(row_norm(m) < 1e-9):
-        raise OSError(f"m is zero, and so has no direction, at {zeros:,} of its {len(m):,} nodes.")
-    period = file[_OWN].attrs.get("period", OPEN)
-    m = m.reshape(sheets, -1, 3).transpose(1, 0, 2)
-    return Patch(
-        points[: len(m)], np.split(cells, sheets)[0], m, (float(period[0]), float(period[1]))
-    )
+    return points, cells, m
+
+
+def _read_Ms(file: h5py.File, sheets: int, comm: MPI.Comm) -> Floats:
+    table, cells = file[_OWN][_MS], len(file["VTKHDF/Types"]) // sheets
+    Ms: Floats = slab(table, comm) if table.ndim == 2 else table[:]
+    if table.shape not in ((sheets,), (cells, sheets)) or not np.all((Ms > 0) & np.isfinite(Ms)):
+        raise OSError("its Ms is not a positive number for each cell.")
+    return Ms
+
+
+def _read_rows(path: Path, name: str, comm: MPI.Comm) -> np.ndarray:
+    with _opened(path) as file:
+        return slab(file[_OWN][name], comm)
 
 
 def _read_stack(file: h5py.File) -> Stack:

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from mpi4py import MPI
+
 import numpy as np
 
+from .. import parallel
 from ..arrays import Floats, Period, row_norm
 from ..errors import InputError
 from ..model.layers import Stack
 from . import ovf
 from .saved_state import Snapshot, is_saved_state, read_snapshot
 
-# From rows of positions to an array of the shape (positions, sheets, 3).
+# From rows of positions to an array of the shape (positions, sheets, 3). Those of a state on a mesh
+# are collective: every rank calls, each with its own positions or none.
 Directions = Callable[[Floats], Floats]
 
 
@@ -29,11 +33,18 @@ class Destination:
     warn: Callable[[str], None]
 
 
-def read_start(path: Path, segment: int | None, film: Destination) -> Snapshot | Directions:
-    if is_saved_state(path):
-        if segment is not None:
+def read_start(
+    path: Path, segment: int | None, film: Destination, comm: MPI.Comm = MPI.COMM_SELF
+) -> Snapshot | Directions:
+    """Collective."""
+    with parallel.failing_together(comm):
+        directions = None if is_saved_state(path) else _grid_directions(path, segment, film)
+        if directions is None and segment is not None:
             raise InputError(f"{path} is a saved state. Only an OVF file has a segment.")
-        return read_snapshot(path)
+    return directions or read_snapshot(path, comm)
+
+
+def _grid_directions(path: Path, segment: int | None, film: Destination) -> Directions:
     if path.suffix.lower() == ".vtu":
         raise InputError(
             f"{path}: a .vtu file is for viewing. Start from state.vtkhdf, or an OVF file."

@@ -9,7 +9,9 @@ import numpy as np
 import ufl
 from dolfinx import cpp
 
+from .. import parallel
 from ..arrays import Floats, Indices
+from .exchange import Route
 from .reference import Lattice, lattice
 from .space import lagrange
 from .triangulation import SIDES, Triangulation
@@ -43,7 +45,6 @@ def subdivided_mesh(
 ) -> dolfinx.mesh.Mesh:
     """The fine cells of each coarse cell of `share` in turn.
 
-    It is put together from its parts, because `create_mesh` reorders cells in superlinear time.
     The topology is joined across a seam, and the geometry is cut open.
     """
     corners, grid = lattice(divisions), lattice(divisions * order)
@@ -53,7 +54,17 @@ def subdivided_mesh(
         if order == 1 and coarse.joined is coarse
         else _number(coarse, owner, share, grid, comm)
     )
+    x = np.empty((point_map.size_local + point_map.num_ghosts, 2))
+    x[points] = coarse.positions(share, grid.barycentric)
     cells = vertices[:, corners.cells(1)].reshape(-1, 3)
+    cell_points = points[:, grid.cells(order)].reshape(-1, 3 * order)
+    return mesh_of(vertex_map, cells, point_map, cell_points, x, comm)
+
+
+def mesh_of(
+    vertex_map: Any, cells: Indices, point_map: Any, cell_points: Indices, x: Floats, comm: MPI.Comm
+) -> dolfinx.mesh.Mesh:
+    """Put together from its parts, because `create_mesh` reorders cells in superlinear time."""
     cell_map = dolfinx.common.IndexMap(comm, len(cells))
     topology = cpp.mesh.Topology(
         dolfinx.mesh.CellType.triangle,
@@ -62,18 +73,37 @@ def subdivided_mesh(
         dolfinx.graph.adjacencylist(np.ascontiguousarray(cells))._cpp_object,
         np.arange(*cell_map.local_range),
     )
-    x = np.empty((point_map.size_local + point_map.num_ghosts, 2))
-    x[points] = coarse.positions(share, grid.barycentric)
-    element = lagrange(order, (2,))
+    element = lagrange(cell_points.shape[1] // 3, (2,))
     geometry = dolfinx.mesh.create_geometry(
         point_map,
-        np.ascontiguousarray(points[:, grid.cells(order)].reshape(-1, 3 * order)),
+        np.ascontiguousarray(cell_points),
         dolfinx.fem.coordinate_element(element.basix_element),
         x,
         np.r_[np.arange(*point_map.local_range), point_map.ghosts],
     )
     mesh = cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object)
     return dolfinx.mesh.Mesh(mesh, ufl.Mesh(element))
+
+
+def numbered(names: Indices, cells: Indices, comm: MPI.Comm) -> tuple[Any, Indices]:
+    """An index map of the points of all ranks' cells, and these cells in its local numbers.
+
+    Points with the same name are one, and belong to the lowest rank that has it.
+    """
+    used = np.flatnonzero(np.bincount(cells.ravel()))
+    names, of_used = np.unique(names[used].astype(np.int64), return_inverse=True)
+    # Each name has a rank that hears of it from all who have it.
+    route = Route(comm, names % comm.size)
+    _, first, of_heard = np.unique(route.send(names), return_index=True, return_inverse=True)
+    owners = route.reply(route.senders[first[of_heard]]).astype(np.int32)
+    is_own = owners == comm.rank
+    count = int(is_own.sum())
+    local = np.where(is_own, np.cumsum(is_own), count + np.cumsum(~is_own)) - 1
+    numbers = route.reply(route.send(local + parallel.count_before(comm, count))[first[of_heard]])
+    index_map = dolfinx.common.IndexMap(comm, count, numbers[~is_own], owners[~is_own], 1202)
+    of_point = np.empty(used.max(initial=-1) + 1, dtype=np.int32)
+    of_point[used] = local[of_used]
+    return index_map, of_point[cells]
 
 
 def _number(

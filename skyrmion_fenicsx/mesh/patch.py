@@ -11,6 +11,10 @@ from ..arrays import OPEN, Floats, Indices, Mask, Period, cross_2d, row_norm, wr
 from .reference import shape_functions
 
 _CHUNK = 50_000
+# How far from its centre, in radii, a cell is a neighbour of points outside it.
+REACH = 1.5
+# A cell's rating for a point is above this if it holds the point, and above 0 for a neighbour.
+_INSIDE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +57,8 @@ class Patch:
         if any(self.period):
             middle = self.bounds.mean(axis=0)
             points = middle + wrapped(points - middle, self.period)
-        values = np.empty((len(points), *self.values.shape[1:]))
-        is_inside = np.empty(len(points), dtype=bool)
-        for start in range(0, len(points), _CHUNK):
-            chunk = slice(start, start + _CHUNK)
-            cells, barycentric = self._locate(points[chunk])
-            is_inside[chunk] = barycentric.min(axis=1) > -1e-9
-            # Snapped, so that a node gets back exactly its own value.
-            halves = np.round(2 * barycentric) / 2
-            barycentric = np.where(np.abs(barycentric - halves) < 1e-9, halves, barycentric)
-            barycentric = barycentric.clip(min=0)
-            barycentric /= barycentric.sum(axis=1, keepdims=True)
-            values[chunk] = self._evaluate(self.values, cells, barycentric)
-        return values, is_inside
+        ratings, values = self._answer(points)
+        return values, ratings > _INSIDE
 
     def directions(self, points: Floats) -> Floats:
         """The values of `sample`, never zero: halfway between opposite nodes, any will do."""
@@ -73,37 +66,59 @@ class Patch:
         values[row_norm(values) < 1e-9] = [1.0, 0.0, 0.0]
         return values
 
+    def _answer(self, points: Floats) -> tuple[Floats, Floats]:
+        """The best cell's rating, and its values."""
+        ratings, values = np.empty(len(points)), np.empty((len(points), *self.values.shape[1:]))
+        for start in range(0, len(points), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            cells, ratings[chunk] = self._locate(points[chunk])
+            barycentric = self._straight(cells, points[chunk])
+            if self.order == 2:
+                self._follow_curves(cells, points[chunk], barycentric)
+            # Snapped, so that a node gets back exactly its own value.
+            halves = np.round(2 * barycentric) / 2
+            barycentric = np.where(np.abs(barycentric - halves) < 1e-9, halves, barycentric)
+            barycentric = barycentric.clip(min=0)
+            barycentric /= barycentric.sum(axis=1, keepdims=True)
+            values[chunk] = self._evaluate(self.values, cells, barycentric)
+        return ratings, values
+
     def _evaluate(self, nodal: Floats, cells: Indices, barycentric: Floats) -> Floats:
         weights = shape_functions(barycentric, self.order)
         return np.einsum("pn,pn...->p...", weights, nodal[self.cells[cells]])
 
     def _locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """A cell's rating does not depend on the other cells, so parts of a mesh can compete."""
         cells = np.zeros(len(points), dtype=np.int64)
-        depth = np.full(len(points), -np.inf)
+        best = np.full(len(points), -np.inf)
+        # Off any line of symmetry, so that rounding does not choose between mirrored cells.
+        nudged = points + self._extent * np.array([1e-7, 0.618e-7])
         # Searched size by size: on a graded mesh the nearest centres may all be of small cells.
         for members, tree, reach in self._trees:
-            for count in (2, 16):
-                open_ = np.flatnonzero(depth < -1e-9)
-                _, found = tree.query(points[open_], count, distance_upper_bound=reach)
+            open_, count = np.flatnonzero(best < _INSIDE), 2
+            while len(open_):
+                gaps, found = tree.query(nudged[open_], count, distance_upper_bound=reach)
                 is_near = found[:, 0] < len(members)
-                open_, found = open_[is_near], found[is_near]
+                open_, gaps, found = open_[is_near], gaps[is_near], found[is_near]
                 candidates = members[np.where(found < len(members), found, found[:, :1])]
-                depths = self._straight(candidates, points[open_, None]).min(axis=-1)
-                best = depths.argmax(axis=1)[:, None]
-                best_depth = np.take_along_axis(depths, best, axis=1)[:, 0]
-                better = best_depth > depth[open_]
-                depth[open_[better]] = best_depth[better]
-                cells[open_[better]] = np.take_along_axis(candidates, best, axis=1)[better, 0]
-        far = np.flatnonzero(np.isinf(depth))
-        nearest = np.full(len(far), np.inf)
+                ratings = self._ratings(candidates, points[open_, None], gaps)
+                top = np.arange(len(open_)), ratings.argmax(axis=1)
+                better = ratings[top] > best[open_]
+                best[open_[better]] = ratings[top][better]
+                cells[open_[better]] = candidates[top][better]
+                open_, count = open_[(best[open_] < _INSIDE) & np.isfinite(gaps[:, -1])], 8 * count
+        far = np.flatnonzero(np.isinf(best))
         for members, tree, _ in self._trees:
-            distance, found = tree.query(points[far])
-            cells[far[distance < nearest]] = members[found[distance < nearest]]
-            nearest = np.minimum(nearest, distance)
-        barycentric = self._straight(cells, points)
-        if self.order == 2:
-            self._follow_curves(cells, points, barycentric)
-        return cells, barycentric
+            gaps, found = tree.query(nudged[far])
+            better = -gaps > best[far]
+            best[far[better]], cells[far[better]] = -gaps[better], members[found[better]]
+        return cells, best
+
+    def _ratings(self, cells: Indices, points: Floats, gaps: Floats) -> Floats:
+        """Higher the deeper a point lies, and among equals the nearer to the centre."""
+        depths, gaps = self._straight(cells, points).min(axis=-1), gaps / self._circles[1][cells]
+        outside = np.where(gaps < REACH, 1 / (2 - depths + 1e-3 * gaps), -np.inf)
+        return np.where(depths > -1e-9, 2 * _INSIDE + depths, outside)
 
     def _follow_curves(self, cells: Indices, points: Floats, barycentric: Floats) -> None:
         """Correct `barycentric` for curved sides, by fixed-point iteration."""
@@ -124,12 +139,23 @@ class Patch:
         return areas / cross_2d(b - a, c - a)[..., None]
 
     @cached_property
+    def _extent(self) -> float:
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @cached_property
+    def _circles(self) -> tuple[Floats, Floats]:
+        """The cells' centres, and their distances to the furthest corner."""
+        corners = self.points[self.cells[:, :3]]
+        centres = corners.mean(axis=1)
+        return centres, row_norm(corners - centres[:, None]).max(axis=1)
+
+    @cached_property
     def _trees(self) -> list[tuple[Indices, Any, float]]:
         from scipy.spatial import KDTree
 
-        corners = self.points[self.cells[:, :3]]
-        centres = corners.mean(axis=1)
-        radii = row_norm(corners - centres[:, None]).max(axis=1)
+        centres, radii = self._circles
         classes = np.log2(radii.max() / radii).astype(int)
         groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
-        return [(g, KDTree(centres[g], balanced_tree=False), 1.5 * radii[g].max()) for g in groups]
+        return [
+            (g, KDTree(centres[g], balanced_tree=False), REACH * radii[g].max()) for g in groups
+        ]

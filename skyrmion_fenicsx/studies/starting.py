@@ -115,10 +115,10 @@ class Starter:
             heights = [stack.height_of(sheet) for sheet in range(len(stack))]
             return lambda x: finite(np.stack([vectors_at(start, x, z) for z in heights], axis=1))
         settings = [_setting(built, layer) for layer in built.description.compositions]
+        if isinstance(start, starts.File):
+            with under_key("initial"), under_key("file"):
+                return read_start(start.file, start.segment, self._film, built.comm)
         with parallel.failing_together(built.comm), under_key("initial"):
-            if isinstance(start, starts.File):
-                with under_key("file"):
-                    return read_start(start.file, start.segment, self._film)
             layers = [starts.directions_of(start, setting) for setting in settings]
         signs, of_sheet = self._film.signs[:, None], [sheet.layer for sheet in stack.sheets]
         return lambda x: (np.stack([layer(x) for layer in layers], axis=1) * signs)[:, of_sheet]
@@ -131,11 +131,13 @@ class Starter:
         return self._at(space.x[: space.owned][nodes], source)
 
     def _at(self, x: Floats, source: _Source) -> Floats:
-        known = source.everywhere if isinstance(source, Magnetisation) else source
-        with parallel.failing_together(self._built.comm), under_key("initial"):
-            if isinstance(known, Snapshot):
-                return snapshot_directions(known, self._film, self._stretch_for(source))(x)
-            return known(x)
+        comm = self._built.comm
+        known = source.seen_from(comm) if isinstance(source, Magnetisation) else source
+        with parallel.failing_together(comm), under_key("initial"):
+            if not isinstance(known, Snapshot):
+                return known(x)
+            directions = snapshot_directions(known, self._film, self._stretch_for(source))
+        return directions(x)
 
     def _stretch_for(self, source: _Source) -> Floats:
         if callable(source):

@@ -6,20 +6,22 @@ from ...arrays import Floats
 from ...io.starts import Directions
 from ...mesh.patch import Patch
 from ...mesh.reference import lattice
+from ...mesh.shared_patch import shared_on
 from ...mesh.space import Space
 from ...mesh.subdivision import Subdivision
 
 
 def carried_over(space: Subdivision, u: Floats) -> Directions:
-    """A state, split into sheets, from six nodes of each coarse cell, on every rank."""
+    """A state, split into sheets, from six nodes of each coarse cell. Its calls are collective."""
     six = lattice(2)
     chosen = space.lattice.index(six.ij[six.cells(2)[0]] * space.order)
-    x = space.by_coarse_cell(space.lattice_x[:, chosen])
-    m = space.by_coarse_cell(space.ghosted(u)[space.node_at[:, chosen]])
+    x = space.lattice_x[:, chosen]
+    m = space.ghosted(u)[space.node_at[:, chosen]]
     cells = np.arange(6 * len(x)).reshape(-1, 6)
-    return Patch(x.reshape(-1, 2), cells, m.reshape(-1, *m.shape[2:]), space.period).directions
+    part = Patch(x.reshape(-1, 2), cells, m.reshape(-1, *m.shape[2:]), space.period)
+    return shared_on(space, part).directions
 
 
 def gathered(space: Space, field: Floats) -> Patch:
-    """A field at all nodes of any mesh, on every rank."""
-    return Patch.joined(space.comm.allgather(space.cut_open(field)))
+    """A field at all nodes of any mesh, for all ranks to sample together."""
+    return shared_on(space, space.cut_open(field))

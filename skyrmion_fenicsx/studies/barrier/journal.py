@@ -1,12 +1,15 @@
 """What a checkpoint keeps of a search: the paths that it has found."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from ... import parallel
 from ...arrays import Period
+from ...io.rows import Rows, own_rows
 from ...magnetisation import Magnetisation
-from ...mesh.patch import Patch
+from ...mesh.shared_patch import from_slabs
 from ..study import Checkpoint
 from .routes import Path
 
@@ -22,24 +25,28 @@ class Journal:
 
     @classmethod
     def of(cls, checkpoint: Checkpoint | None, period: Period) -> "Journal":
-        extras, paths = checkpoint.extras if checkpoint else {}, {}
+        if checkpoint is None:
+            return cls()
+        extras, comm, paths = checkpoint.extras, checkpoint.magnetisation.space.comm, {}
         for index in range(int(extras.get("paths", 0))):
-            name, points, cells, values, numbers = (extras[f"path_{index}_{p}"] for p in _PARTS)
+            name, *arrays, numbers = (extras[f"path_{index}_{p}"] for p in _PARTS)
             top, added, minima, halvings, rival = numbers.tolist()
-            fields = Patch(points, cells, values, period)
+            points, cells, values = (own_rows(rows, comm) for rows in arrays)
+            part = from_slabs(points, cells, values, period, comm)
             paths[name.tobytes().decode()] = Path(
-                fields, int(top), added, int(minima), int(halvings), rival
+                part, int(top), added, int(minima), int(halvings), rival
             )
         return cls(paths)
 
     def checkpoint(self, state: Magnetisation) -> Checkpoint:
-        extras = {"paths": np.array(len(self.paths))}
+        extras: dict[str, Any] = {"paths": np.array(len(self.paths))}
         for index, (name, path) in enumerate(self.paths.items()):
-            arrays: tuple[np.ndarray, ...] = (
+            first = parallel.count_before(state.space.comm, len(path.fields.points))
+            arrays = (
                 np.frombuffer(name.encode(), np.uint8),
-                path.fields.points,
-                path.fields.cells,
-                path.fields.values,
+                Rows(path.fields.points),
+                Rows(first + path.fields.cells.astype(np.int64)),
+                Rows(path.fields.values),
                 np.array(
                     [path.top, path.added, path.minima, path.halvings, path.rival], dtype=float
                 ),
