@@ -1,7 +1,10 @@
 """The same answers on any number of ranks."""
 
 import json
+import os
 import subprocess
+
+from mpi4py import MPI
 
 import pytest
 import reference as ref
@@ -48,6 +51,19 @@ def test_the_same_answer_on_one_two_and_three_ranks(settings, tmp_path):
         assert other["energy"] == pytest.approx(one["energy"], rel=1e-10, abs=0)
         for name in ("radius", "charge"):
             assert other[name] == (one[name] and pytest.approx(one[name], rel=1e-6, abs=0))
+
+
+@pytest.mark.skipif(MPI.get_vendor()[0] != "MPICH", reason="needs MPICH's MPIR_CVAR_NOLOCAL")
+def test_ranks_on_hosts_of_their_own_run_resume_and_sweep(tmp_path):
+    text = CASE.replace('"2 nm"', '"4 nm"').replace("twist =", 'stray_field = "full"\ntwist =')
+    done = subprocess.run(
+        command("-m", "mpi4py", ROOT / "tests/two_hosts.py", write_case(tmp_path, text), ranks=2),
+        env=os.environ | {"MPIR_CVAR_NOLOCAL": "1"},
+        capture_output=True,
+        text=True,
+        timeout=180,
+    )
+    assert done.returncode == 0, done.stderr[-4000:]
 
 
 @pytest.mark.parallel
