@@ -13,6 +13,8 @@ from ..arrays import Floats, Indices, row_norm
 # Over all ranks, which bounds what one of them can be asked at a time.
 _POINTS_AT_ONCE = 1_000_000
 _LANDMARKS = 256
+# From points to their ratings, and to any other arrays with a row for each.
+_Answer = Callable[[Floats], tuple[np.ndarray, ...]]
 
 
 def slab(
@@ -81,10 +83,8 @@ class Territories:
         self._boxes = boxes
         self._landmarks = KDTree(np.concatenate(marks))
 
-    def best(
-        self, points: Floats, answer: Callable[[Floats], tuple[Floats, np.ndarray]]
-    ) -> tuple[Floats, np.ndarray]:
-        """For this rank's own points, the highest rating that `answer` gives, and its row.
+    def best(self, points: Floats, answer: _Answer) -> tuple[np.ndarray, ...]:
+        """For this rank's own points, the answer of the rank that rates each highest.
 
         A point is put to each rank that may reach it, or hold the thing nearest to it.
         """
@@ -93,12 +93,9 @@ class Territories:
             return answer(points)
         rounds = 1 + comm.allreduce(len(points)) // _POINTS_AT_ONCE
         found = [self._round(part, answer) for part in np.array_split(points, rounds)]
-        ratings, rows = map(np.concatenate, zip(*found, strict=True))
-        return ratings, rows
+        return tuple(map(np.concatenate, zip(*found, strict=True)))
 
-    def _round(
-        self, points: Floats, answer: Callable[[Floats], tuple[Floats, np.ndarray]]
-    ) -> tuple[Floats, np.ndarray]:
+    def _round(self, points: Floats, answer: _Answer) -> tuple[np.ndarray, ...]:
         with parallel.failing_together(self._comm):
             furthest = self._landmarks.query(points)[0] * (1 + 1e-9)
         asked = [
@@ -112,7 +109,7 @@ class Territories:
         arrived = route.send(points[which])
         with parallel.failing_together(self._comm):
             answers = answer(arrived)
-        ratings, rows = map(route.reply, answers)
-        order = np.lexsort((-ratings, which))
+        replies = [route.reply(rows) for rows in answers]
+        order = np.lexsort((-replies[0], which))
         best = order[np.searchsorted(which[order], np.arange(len(points)))]
-        return ratings[best], rows[best]
+        return tuple(rows[best] for rows in replies)

@@ -13,7 +13,7 @@ from .reference import shape_functions
 _CHUNK = 50_000
 # How far from its centre, in radii, a cell is a neighbour of points outside it.
 REACH = 1.5
-# A cell's rating for a point is above this if it holds the point, and above 0 for a neighbour.
+# A cell's rating for a point is above this if its corners enclose it, and above 0 if it is near.
 _INSIDE = 1.0
 
 
@@ -57,8 +57,8 @@ class Patch:
         if any(self.period):
             middle = self.bounds.mean(axis=0)
             points = middle + wrapped(points - middle, self.period)
-        ratings, values = self._answer(points)
-        return values, ratings > _INSIDE
+        _, values, is_inside = self._answer(points)
+        return values, is_inside
 
     def directions(self, points: Floats) -> Floats:
         """The values of `sample`, never zero: halfway between opposite nodes, any will do."""
@@ -66,8 +66,9 @@ class Patch:
         values[row_norm(values) < 1e-9] = [1.0, 0.0, 0.0]
         return values
 
-    def _answer(self, points: Floats) -> tuple[Floats, Floats]:
-        """The best cell's rating, and its values."""
+    def _answer(self, points: Floats) -> tuple[np.ndarray, ...]:
+        """The best cell's rating, its values, and whether it holds the point within its curves."""
+        is_inside = np.empty(len(points), dtype=bool)
         ratings, values = np.empty(len(points)), np.empty((len(points), *self.values.shape[1:]))
         for start in range(0, len(points), _CHUNK):
             chunk = slice(start, start + _CHUNK)
@@ -75,13 +76,14 @@ class Patch:
             barycentric = self._straight(cells, points[chunk])
             if self.order == 2:
                 self._follow_curves(cells, points[chunk], barycentric)
+            is_inside[chunk] = barycentric.min(axis=1) > -1e-9
             # Snapped, so that a node gets back exactly its own value.
             halves = np.round(2 * barycentric) / 2
             barycentric = np.where(np.abs(barycentric - halves) < 1e-9, halves, barycentric)
             barycentric = barycentric.clip(min=0)
             barycentric /= barycentric.sum(axis=1, keepdims=True)
             values[chunk] = self._evaluate(self.values, cells, barycentric)
-        return ratings, values
+        return ratings, values, is_inside
 
     def _evaluate(self, nodal: Floats, cells: Indices, barycentric: Floats) -> Floats:
         weights = shape_functions(barycentric, self.order)

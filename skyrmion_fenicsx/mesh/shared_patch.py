@@ -30,7 +30,7 @@ class SharedPatch(Patch):
     def bounds(self) -> Floats:
         return self.whole_bounds
 
-    def _answer(self, points: Floats) -> tuple[Floats, Floats]:
+    def _answer(self, points: Floats) -> tuple[np.ndarray, ...]:
         return self._territories.best(points, super()._answer)
 
     @cached_property

@@ -124,6 +124,18 @@ def test_points_on_and_off_the_mesh_get_the_answer_of_one_rank(kind, folder, mon
         assert np.array_equal(is_found, is_inside)
 
 
+def test_what_is_inside_goes_by_the_curved_rim():
+    patch = started(film_of("disk", 3e-9), waves).seen_from(COMM).patch
+    rays = np.c_[np.cos(np.arange(100)), np.sin(np.arange(100))]
+    for radius, is_inside in {
+        4.99e-9: False,
+        5.01e-9: True,
+        19.99e-9: True,
+        20.01e-9: False,
+    }.items():
+        assert (patch.sample(radius * rays)[1] == is_inside).all()
+
+
 def test_a_point_far_off_takes_the_nearest_cell_even_if_some_ranks_have_none():
     whole = np.array([[0.0, 0], [1, 0], [0, 1]]), np.array([[0, 1, 2]]), np.array([1.0, 2, 3])
     patch = from_slabs(*(exchange.slab(rows, COMM) for rows in whole), (0.0, 0.0), COMM)
