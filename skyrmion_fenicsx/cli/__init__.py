@@ -96,6 +96,46 @@ def plot(
         commands.plot(state, out)
 
 
+def _option(value: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=value, help=text)
+
+
+@app.command()
+def image(
+    context: typer.Context,
+    state: SavedState,
+    kind: Annotated[str, _option("KIND", "stray, nv, mfm, lorentz or phase.", "--kind")],
+    out: Annotated[
+        Path | None, _option("FILE", "A picture or an .npz. By default STATE with _KIND.png.")
+    ] = None,
+    height: Annotated[
+        str | None, _option("LENGTH", 'stray, nv, mfm: over the top; "20 nm".')
+    ] = None,
+    axis: Annotated[
+        str | None,
+        _option("X,Y,Z", 'nv: its direction, or polar angle and azimuth; "54.7deg,0deg".'),
+    ] = None,
+    tip: Annotated[str | None, _option("MODEL", "mfm: dipole (the default) or charge.")] = None,
+    voltage: Annotated[str | None, _option("VOLTS", 'lorentz: "200 kV".')] = None,
+    defocus: Annotated[str | None, _option("LENGTH", 'lorentz: + is overfocus; "100 um".')] = None,
+    divergence: Annotated[str | None, _option("ANGLE", 'lorentz: of the beam; "10 urad".')] = None,
+    tilt: Annotated[str | None, _option("ANGLE", 'lorentz, phase: of the film; "0 deg".')] = None,
+    tilt_axis: Annotated[str | None, _option("x|y", "lorentz, phase: by default x.")] = None,
+    resolution: Annotated[str | None, _option("LENGTH", 'lorentz, phase: a blur; "0 nm".')] = None,
+    size: Annotated[str | None, _option("X[,Y]", "Of the view. By default all the film.")] = None,
+    center: Annotated[str | None, _option("X,Y", 'Of the view, such as "10nm,0nm".')] = None,
+    pixels: Annotated[str | None, _option("N", "Along the longer side; 256.")] = None,
+    Ms: Annotated[str | None, _option("VALUE", "In place of the state's own.", "--Ms")] = None,
+) -> None:
+    """Show what a microscope would see of a saved state.
+
+    Each option's help names the kinds that take it, and ends with its default.
+    """
+    options = {k: v for k, v in context.params.items() if k not in ("state", "kind", "out")}
+    with _commands() as commands:
+        commands.image(state, kind, out, {k: v for k, v in options.items() if v is not None})
+
+
 @app.command()
 def export(
     state: SavedState,

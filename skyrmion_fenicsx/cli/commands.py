@@ -1,5 +1,6 @@
 """What the commands do. Each runs on all ranks, and only rank 0 prints."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -104,6 +105,35 @@ def plot(state: Path, out: Path | None) -> None:
     parallel.on_root(COMM, draw)
 
 
+def image(state: Path, kind: str, out: Path | None, options: dict[str, Any]) -> None:
+    for key in options.keys() & {"axis", "size", "center", "Ms"}:
+        # Where one value would do, a comma between digits may be a decimal one, and is refused.
+        parts = re.split("," if key in ("axis", "center") else r"(?<!\d),|,(?!\d)", options[key])
+        options[key] = parts if len(parts) > 1 else parts[0]
+
+    def write() -> None:
+        from ..imaging.instruments import image_of
+        from ..imaging.saturation import with_saturation
+
+        snapshot, source = _snapshot(state)
+        with _as_flags():
+            known = with_saturation(snapshot, given := options.pop("Ms", None), source)
+            found = image_of(known, kind, options)
+        if given is None and snapshot.Ms is None:
+            print(f"Ms is that of {source.with_name('case.toml')}.")
+        path = out or source.with_name(f"{source.stem}_{found.kind}.png")
+        if path.suffix.lower() == ".npz":
+            found.save(path)
+        else:
+            try:
+                found.plot(path)
+            except InputError as error:
+                raise InputError(f"{error} For the numbers, end it in .npz.") from None
+        print(f"Wrote {path}.")
+
+    parallel.on_root(COMM, write)
+
+
 def export_state(state: Path, file: Path, cell_size: str | None) -> None:
     with under_key("--cell-size"):
         size = None if cell_size is None else positive(cell_size, units.LENGTH)
@@ -123,6 +153,15 @@ def _snapshot(state: Path) -> tuple[Snapshot, Path]:
 def _read(case: Path, overrides: list[str]) -> Case | Plan:
     tables, sweeps = parallel.on_root(COMM, lambda: read_case(case, overrides))
     return plan_for(tables, sweeps, COMM) if sweeps else Case.of(tables, COMM)
+
+
+@contextmanager
+def _as_flags() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        key = error.key.split(".")[0].replace("_", "-")
+        raise InputError(error.problem, key and f"--{key}") from None
 
 
 @contextmanager

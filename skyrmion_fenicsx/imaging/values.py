@@ -1,73 +1,58 @@
 """What imaging gives: arrays with their coordinates, which show themselves in a notebook."""
 
-import io
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpi4py import MPI
-
 import numpy as np
 
-from .. import parallel
 from ..arrays import Floats
 from ..errors import InputError
 from ..io.atomic import replacing
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from ..plots.fields import Picture
 
 AnyPath = str | PathLike[str]
 
 
 class _Arrays:
-    """Every rank holds all of it. Of those that made it together, only the first writes files."""
+    """Every rank holds all of it, so no method is collective."""
 
-    _comm: MPI.Comm = MPI.COMM_SELF
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
 
-    def plot(self, path: AnyPath | None = None) -> "Figure":
+    def plot(self, path: AnyPath | None = None) -> "Picture":
         """A picture, also written to any `path`, whose suffix picks the format."""
         from ..plots.fields import save_figure
 
         figure = self._figure()
         if path is not None:
-            parallel.on_root(self._comm, lambda: save_figure(figure, Path(path)))
+            save_figure(figure, Path(path))
         return figure
 
     def save(self, path: AnyPath) -> None:
         """Write all its attributes as an `.npz` file, for `numpy.load`."""
         if Path(path).suffix.lower() != ".npz":
             raise InputError(f"{path}: the name must end in .npz. For a picture, use plot.")
-        arrays = self.__getstate__()
+        arrays = dict(vars(self))
         arrays |= arrays.pop("settings", {})
+        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+            np.savez(file, **arrays)
 
-        def write() -> None:
-            with replacing(Path(path)) as scratch, scratch.open("wb") as file:
-                np.savez(file, **arrays)
-
-        parallel.on_root(self._comm, write)
-
-    def _figure(self) -> "Figure":
+    def _figure(self) -> "Picture":
         raise NotImplementedError
 
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self._figure().savefig(picture, format="png", dpi=100, bbox_inches="tight")
-        return picture.getvalue()
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self._figure()._repr_png_()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-
-
-def shared[T: _Arrays](value: T, comm: MPI.Comm) -> T:
-    """Read-only, and known to be held by all these ranks."""
-    for array in vars(value).values():
-        if isinstance(array, np.ndarray):
-            array.flags.writeable = False
-    vars(value)["_comm"] = comm
-    return value
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """So that a copy, such as another rank's, is read-only too."""
+        return type(self), tuple(vars(self).values())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +68,7 @@ class Image(_Arrays):
     # The instrument's, with the defaults filled in.
     settings: Mapping[str, Any]
 
-    def _figure(self) -> "Figure":
+    def _figure(self) -> "Picture":
         from ..plots.images import image_figure
 
         return image_figure(self)
@@ -97,7 +82,7 @@ class Image(_Arrays):
 class Grid(_Arrays):
     """`m[k, j, i]` is the unit vector at (x[i], y[j], z[k]), or NaN outside the film.
 
-    z has the mid-height of each layer or slice. `unit` is that of lengths: "m", or "" for a `Model`.
+    z is the mid-height of each layer or slice. Lengths are in `unit`: "m", or "" for a `Model`.
     """
 
     x: Floats
@@ -106,7 +91,7 @@ class Grid(_Arrays):
     m: Floats
     unit: str
 
-    def _figure(self) -> "Figure":
+    def _figure(self) -> "Picture":
         from ..plots.images import grid_figure
 
         return grid_figure(self)

@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from .fields import STATE_COLOURS
+from .colouring import STATE_COLOURS
+from .fields import Picture
 
 if TYPE_CHECKING:
     from ..imaging.values import Grid, Image
@@ -32,7 +32,7 @@ _FAINTEST = {"lorentz": 1e-3, "phase": 1e-3}
 _MOST_PANELS = 4
 
 
-def image_figure(image: "Image") -> Figure:
+def image_figure(image: "Image") -> Picture:
     unit, size = _UNITS[image.unit]
     planes = np.moveaxis(np.atleast_3d(image.values), -1, 0) / size
     middle, colours = (1.0, "gray") if image.kind == "lorentz" else (0.0, "PuOr_r")
@@ -45,7 +45,7 @@ def image_figure(image: "Image") -> Figure:
     return figure
 
 
-def grid_figure(grid: "Grid") -> Figure:
+def grid_figure(grid: "Grid") -> Picture:
     count = len(grid.z)
     shown = np.linspace(0, count - 1, min(count, _MOST_PANELS)).round().astype(int)
     planes = {f"$z$ = {grid.z[k] * 1e9:.3g} nm" * (count > 1): grid.m[k, ..., 2] for k in shown}
@@ -68,16 +68,18 @@ def _caption(image: "Image") -> str:
 
 def _panels(
     x: Floats, y: Floats, planes: dict[str, Floats], is_si: bool, label: str, style: dict[str, Any]
-) -> Figure:
+) -> Picture:
     """Side by side, or for a long film one above the other, with one colour bar."""
-    step = max(np.ptp(along) / max(len(along) - 1, 1) for along in (x, y))
-    box = np.array([[along[0] - step / 2, along[-1] + step / 2] for along in (x, y)])
+    steps = [np.ptp(along) / max(len(along) - 1, 1) for along in (x, y)]
+    # A single row of cells is as wide as they are long.
+    box = np.outer([step or max(steps) for step in steps], [-0.5, 0.5])
+    box += [x[[0, -1]], y[[0, -1]]]
     sides, count = np.ptp(box, axis=1), len(planes)
     is_long = sides[0] > 2.5 * sides[1]
     width, height = sides / sides.max() * (6.0 if is_long else 3.8 if count == 1 else 2.8)
     rows, columns = (count, 1) if is_long else (1, count)
     size = max(columns * width + 1.8, 4.5), rows * (height + 0.3) + 1.0
-    figure = Figure(figsize=size, layout="compressed")
+    figure = Picture(figsize=size, layout="compressed")
     panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
     scale, unit = (1e9, " (nm)") if is_si else (1.0, "")
     for axes, (title, values) in zip(panels, planes.items(), strict=True):

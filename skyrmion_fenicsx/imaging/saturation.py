@@ -1,0 +1,99 @@
+"""Finding Ms: as given, in the state, or in the case beside its file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..arrays import Floats
+from ..discretisation import Discretisation
+from ..energy.layout import owners
+from ..errors import InputError, under_key
+from ..io.case.reading import read_case
+from ..io.saved_state import Snapshot
+from ..mesh.from_patch import original_cells, space_of
+from ..mesh.patch import Patch
+from ..model import plausibility, units
+from ..model.composition import Composition
+from ..model.film import Film
+from ..model.shapes import Shape
+from ..model.spec import is_sequence, positive
+from ..model.tables import film_arguments
+
+_ASK = 'Give it, such as "580 kA/m".'
+# What Ms can depend on. The rest of a case may name files or functions that are gone.
+_TABLES = ("geometry", "material", "layers", "regions", "grains", "mesh")
+
+
+def with_saturation(state: Snapshot, given: Any, source: Path | None) -> Snapshot:
+    """`source` is the file that the state came from."""
+    if not state.stack.is_si:
+        raise InputError(
+            "this is a state of a dimensionless Model, which has no Ms and no size in metres, so "
+            "no field or image. Use a Material."
+        )
+    if given is not None:
+        return replace(state, Ms=_as_given(state, given))
+    if state.Ms is not None:
+        return state
+    if source is None or not (case := source.with_name("case.toml")).is_file():
+        raise InputError(f"this state was saved without it. {_ASK}", "Ms")
+    try:
+        return replace(state, Ms=_from_case(state, case))
+    except InputError as error:
+        raise InputError(
+            f"this state was saved without it, and {case} cannot tell it ({error}) {_ASK}", "Ms"
+        ) from None
+
+
+def _as_given(state: Snapshot, given: Any) -> Floats:
+    count = len(state.stack.layers)
+    with under_key("Ms"):
+        items = given if is_sequence(given) else [given] * count
+        if len(items) != count:
+            raise InputError(f"give one value, or one for each of the {count} layers.")
+        values = [positive(item, units.MAGNETISATION) for item in items]
+    for value in values:
+        plausibility.check_material(Ms=value)
+    return np.array([values[sheet.layer] for sheet in state.stack.sheets])
+
+
+def _from_case(state: Snapshot, case: Path) -> Floats:
+    tables, sweeps = read_case(case, [])
+    if any(axis.key.split(".")[0] in _TABLES for axis in sweeps):
+        raise InputError("it is a sweep over films.")
+    arguments = film_arguments({name: tables[name] for name in _TABLES if name in tables})
+    if not {"geometry", "material"} <= arguments.keys():
+        raise InputError("it has no geometry or no [material].")
+    film = Film(**arguments, comm=MPI.COMM_SELF)
+    built, patch = Discretisation(film), state.patch
+    # A mesh falls a little short of a curved rim, and a cell may have found its own size.
+    misfit = np.abs(built.bounds - patch.bounds).max() / np.ptp(patch.bounds, axis=0).max()
+    if built.stack != state.stack or (misfit > 0.02 and not film.relax_size):
+        raise InputError("it describes another film.")
+    middles = patch.points[patch.cells[:, :3]].mean(axis=1)
+    description, found = built.description, {}
+    for layer in dict.fromkeys(description.compositions):
+        media, rows = layer.at(middles, 0.0, _regions(built, layer, patch), description.grains)
+        found[layer] = media["Ms"][rows] * built.scales.magnetisation
+    return np.transpose([found[description.compositions[s.layer]] for s in state.stack.sheets])
+
+
+def _regions(built: Discretisation, layer: Composition, patch: Patch) -> np.ndarray:
+    """For each cell, its row of the layer's media."""
+    found = np.zeros(len(patch.cells), dtype=int)
+    if not any(region.Ms is not None for _, region in layer.regions):
+        return found
+    if all(isinstance(place, Shape) for _, place in layer.places):
+        space = space_of(patch, MPI.COMM_SELF)[0]
+        found[original_cells(space)] = owners(space, layer.places)
+        return found
+    # Only the film's own mesh knows the groups of its file.
+    space = built.hierarchy.finest
+    corners = space.cell_x
+    marks = np.repeat(owners(space, layer.places), corners.shape[1]).astype(float)
+    apart = Patch(corners.reshape(-1, 2), np.arange(len(marks)).reshape(len(corners), -1), marks)
+    return np.rint(apart.sample(patch.points[patch.cells[:, :3]].mean(axis=1))[0]).astype(int)
