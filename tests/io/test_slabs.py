@@ -193,7 +193,10 @@ def test_a_file_that_one_rank_cannot_see_is_an_error_on_all():
 
 
 def test_a_motion_resumes_from_slabs_on_other_ranks(folder):
-    study, kept = Evolution(dynamics=Dynamics(duration=2e-13, frames=3, relax=False)), []
+    study, kept = (
+        Evolution(dynamics=Dynamics(duration=2e-13, interval=5e-14, frames=3, relax=False)),
+        [],
+    )
 
     def keep(progress):
         kept.append(progress.checkpoint())
