@@ -22,6 +22,9 @@ _NUMBER = re.compile(r"([+-]?[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)([eE][+-]?\d+)?
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 # Such as 1,250: either a little over one, or over a thousand.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# What a spreadsheet writes for a formula that fails, or a number too wide for its cell.
+_FAILED = re.compile(r"#[A-Z][A-Z/0!?.]*|##+")
+_NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 
 
 class _Line(NamedTuple):
@@ -55,6 +58,8 @@ def _rows(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
             raise InputError(f"line {header.number} has two columns named {name}.")
     if not lines:
         raise InputError(f"has no rows under its header, on line {header.number}.")
+    notes = {index for index, (name, _) in enumerate(columns) if _NOTES.fullmatch(name)}
+    lines = [_Line(n, ["" if i in notes else c for i, c in enumerate(cells)]) for n, cells in lines]
     marks = {_decimal_mark(cell) for line in lines for cell in line.cells} - {""}
     # Where semicolons part the cells, a point may well part thousands.
     marks = marks or (set() if separator == ";" else {"."})
@@ -87,18 +92,33 @@ def _table(text: str) -> tuple[str, _Line, list[_Line]]:
         lines = [_Line(reader.line_num, [_tidied(cell) for cell in cells]) for cells in reader]
         for index, line in enumerate(lines):
             if (count := sum(_is_known(_heading(cell)[0]) for cell in line.cells)) > best:
-                best, found = count, (separator, line, lines[index + 1 :])
+                best, found = count, (separator, lines[:index], line, lines[index + 1 :])
     if found is None:
         raise InputError(
             "has no header that names keys of the case and measured figures, such as: "
             "field.B (mT), radius (nm), radius_error (nm)"
         )
-    separator, header, lines = found
-    rows = [line for line in lines if any(line.cells) and not line.cells[0].startswith("#")]
-    return separator, header, rows
+    separator, above, header, below = found
+    for line in filter(_has_content, above):
+        names = [name for name, _ in map(_heading, line.cells) if name]
+        if len(names) > 1 and (known := next(filter(_is_known, names), None)):
+            raise InputError(
+                f"line {line.number} names {known}, above the header on line {header.number}. "
+                "Give it a column, or begin that line with #."
+            )
+    return separator, header, list(filter(_has_content, below))
+
+
+def _has_content(line: _Line) -> bool:
+    if not any(line.cells):
+        return False
+    first, *others = line.cells
+    return not first.startswith("#") or bool(_FAILED.fullmatch(first) and any(others))
 
 
 def _tidied(cell: str) -> str:
+    # Wide forms of ASCII become plain, while a raised ² stays what it is.
+    cell = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
     return " ".join(without_invisibles(cell).replace("−", "-").split())
 
 
@@ -109,12 +129,13 @@ def _heading(cell: str) -> tuple[str, str]:
         return cell, ""
     name, unit = match["name"], match["unit"] or match["over"] or ""
     figure = re.sub("[ -]", "_", name.lower())
+    name = re.sub(r"^\w+(?=\.)", lambda table: table[0].lower(), name)
     return figure if kind_of(figure.removesuffix(ERROR)) else name, "" if unit in "1-" else unit
 
 
 def _is_known(name: str) -> bool:
     table, _, key = name.partition(".")
-    is_key = table.lower() in (*FILM_TABLES, "initial") and re.fullmatch(r"[\w.]+", key)
+    is_key = table in (*FILM_TABLES, "initial") and re.fullmatch(r"[\w.]+", key)
     return bool(is_key or kind_of(name.removesuffix(ERROR)))
 
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..model.fit import ERROR, kind_of
 from ..studies.sweep.axes import SHOWN_UNITS
+from .fields import Picture
 
 Rows = Sequence[Mapping[str, Any]]
 _MOST_ACROSS = 3
@@ -18,7 +19,7 @@ def fit_figure(rows: Rows, units: Mapping[str, str], values: Mapping[str, str]) 
     """A panel for each measured figure. `units` are the columns', and `values` go in the title."""
     names = [name for name in rows[0] if kind_of(name)]
     across, down = min(len(names), _MOST_ACROSS), -(-len(names) // _MOST_ACROSS)
-    figure = Figure(figsize=(1 + 4 * across, 4.2 * down), layout="constrained")
+    figure = Picture(figsize=(1 + 4 * across, 4.2 * down), layout="constrained")
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)
     for index, name in enumerate(names):
         level, place = divmod(index, across)

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ... import parallel
 from ...state import AnyPath, magnetisation_of
 from ..minimize.result import NOT_IN_SUMMARY, Result
 from ..sweep.axes import SHOWN_UNITS
@@ -51,17 +50,13 @@ class FitResult(Result):
         vars(result)["_units"] = units
         return result
 
-    def plot_fit(self, path: AnyPath | None = None) -> "Figure":
-        """The data and the model, with their differences. With a `path`, it is also saved."""
-        from ...plots.fields import save_figure
+    def plot_fit(self, path: AnyPath | None = None) -> "Figure | None":
+        """The data and the model, as a figure on rank 0, which is also written to any `path`."""
+        from ...plots.fields import drawn_on_root
         from ...plots.fit import fit_figure
 
-        comm, title = magnetisation_of(self).space.comm, value_lines(vars(self.fit))
-        with parallel.failing_together(comm):
-            figure = fit_figure(self.rows, vars(self)["_units"], title)
-            if path is not None and comm.rank == 0:
-                save_figure(figure, Path(path))
-        return figure
+        draw = partial(fit_figure, self.rows, vars(self)["_units"], value_lines(vars(self.fit)))
+        return drawn_on_root(magnetisation_of(self).space.comm, draw, path)
 
     def __repr__(self) -> str:
         shown = ("values", "errors", "chi2")

@@ -106,5 +106,5 @@ def _of_the_states(found: Estimate) -> Iterator[tuple[str, str]]:
         # Only a first solve sees the start; and a later one does not know that its mesh is adapted.
         texts = [text for text in solved.mesh.result.warnings if text.startswith("the start")]
         for text in dict.fromkeys([*texts, *solved.result.warnings]):
-            if not (branch.adapts and text.startswith("the mesh does not resolve")):
+            if not (branch.adapts and "not resolve" in text):
                 yield branch.row.label, text
