@@ -14,7 +14,7 @@ from ..energy.layout import owners
 from ..errors import InputError, under_key
 from ..io.case.reading import read_case
 from ..io.saved_state import Snapshot
-from ..mesh.from_patch import original_cells, space_of
+from ..mesh.from_patch import space_of
 from ..mesh.patch import Patch
 from ..model import plausibility, units
 from ..model.composition import Composition
@@ -84,15 +84,11 @@ def _from_case(state: Snapshot, case: Path) -> Floats:
 
 def _regions(built: Discretisation, layer: Composition, patch: Patch) -> np.ndarray:
     """For each cell, its row of the layer's media."""
-    found = np.zeros(len(patch.cells), dtype=int)
     if not any(region.Ms is not None for _, region in layer.regions):
-        return found
-    if all(isinstance(place, Shape) for _, place in layer.places):
-        space = space_of(patch, MPI.COMM_SELF)[0]
-        found[original_cells(space)] = owners(space, layer.places)
-        return found
+        return np.zeros(len(patch.cells), dtype=int)
     # Only the film's own mesh knows the groups of its file.
-    space = built.hierarchy.finest
+    has_groups = not all(isinstance(place, Shape) for _, place in layer.places)
+    space = built.hierarchy.finest if has_groups else space_of(patch, MPI.COMM_SELF)[0]
     corners = space.cell_x
     marks = np.repeat(owners(space, layer.places), corners.shape[1]).astype(float)
     apart = Patch(corners.reshape(-1, 2), np.arange(len(marks)).reshape(len(corners), -1), marks)
