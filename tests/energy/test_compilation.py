@@ -11,7 +11,7 @@ from dolfinx import fem, jit
 from support import COMM, command, square
 
 import skyrmion_fenicsx as sk
-from skyrmion_fenicsx.energy.compilation import compile_bound
+from skyrmion_fenicsx.energy.compilation import compile_bound, compile_library
 
 # FFCx sleeps while it waits for another process.
 SCRIPT = """
@@ -87,6 +87,17 @@ def test_a_form_that_cannot_be_compiled_stops_every_rank_and_leaves_nothing(cach
     with pytest.raises(sk.SolverError, match="could not be compiled"):
         compile_bound(ufl.sin(v) * ufl.dx)
     assert list(cache.glob("*/*")) == []
+
+
+@pytest.mark.parallel
+def test_c_code_is_compiled_once_for_each_source(cache, monkeypatch):
+    sources = [f"int answer(void) {{ return {number}; }}" for number in (1, 2)]
+    assert [compile_library(COMM, source).answer() for source in sources] == [1, 2]
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert compile_library(COMM, sources[0]).answer() == 1
+    with pytest.raises(sk.SolverError, match="needs the C compiler 'no-such-compiler'"):
+        compile_library(COMM, "int other;")
+    assert len(list(cache.glob("*/*"))) == 2
 
 
 def test_no_form_is_compiled_for_a_complex_petsc(monkeypatch):

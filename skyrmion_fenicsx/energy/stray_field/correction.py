@@ -74,7 +74,7 @@ class StrayFieldCorrection:
         self._ripple = None
         if near is None:
             self._spreading.to_grid(np.ones((exchange.size, len(scale), 3)), self._far.slab)
-            filling = self._far.slab[:, :, :1, : grid.shape[1]]
+            filling = self._far.slab[:, :, :1, : self._spreading.columns]
             mean = totals(comm, filling.sum(axis=(0, 3), keepdims=True)) / np.prod(grid.shape)
             self._ripple = np.divide(filling, mean, out=np.ones_like(filling), where=mean != 0)
 
@@ -85,12 +85,12 @@ class StrayFieldCorrection:
         self._flatten(slab)
         self._far.convolve()
         self._flatten(slab)
-        result = np.zeros_like(nodal)
+        result = self._exchange.cleared()
         self._spreading.add_from_grid(slab, result)
         if self._near:
             self._near.add(self._sites, nodal, result)
-        return self.grid.spacing**2 * self._exchange.summed(result).reshape(-1, 3)
+        return self.grid.spacing**2 * self._exchange.summed().reshape(-1, 3)
 
     def _flatten(self, slab: Floats) -> None:
         if self._ripple is not None:
-            slab[..., : self.grid.shape[1]] /= self._ripple
+            slab[..., : self._spreading.columns] /= self._ripple

@@ -4,16 +4,18 @@ That leaves few sides to sort. Side s of cell c is 3 c + s, and lies opposite co
 `newest` (nodes) starts as -1, and with `older` (sides) chains the sides by their lower node. */
 EXPORT void cancel_sides(long cells, long per_cell, int *nodes, double *turn, long sheets,
                          double *saturation, long *newest, long *older, int *marks) {
+  size_t bytes = sheets * sizeof(double);
   for (long side = 0; side < 3 * cells; side++) {
     long cell = side / 3;
-    long start = nodes[cell * per_cell + (side + 1) % 3], end = nodes[cell * per_cell + (side + 2) % 3];
+    const int *corners = nodes + cell * per_cell;
+    long start = corners[(side + 1) % 3], end = corners[(side + 2) % 3];
     long low = lesser(start, end), twin;
     for (twin = newest[low]; twin >= 0; twin = older[twin]) {
-      const int *own = nodes + twin / 3 * per_cell;
-      long from = own[(twin + 1) % 3], to = own[(twin + 2) % 3];
+      const int *others = nodes + twin / 3 * per_cell;
+      long from = others[(twin + 1) % 3], to = others[(twin + 2) % 3];
       if (from + to == start + end && marks[twin] &&
           turn[twin / 3] == (from == start ? -turn[cell] : turn[cell]) &&
-          !memcmp(saturation + twin / 3 * sheets, saturation + cell * sheets, sheets * sizeof(double)))
+          !memcmp(saturation + twin / 3 * sheets, saturation + cell * sheets, bytes))
         break;
     }
     marks[side] = twin < 0;

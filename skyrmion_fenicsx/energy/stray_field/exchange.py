@@ -5,7 +5,10 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import common, la
 
-from ...arrays import Floats, Indices
+from ...arrays import Floats, Indices, Mask
+
+# Of the messages by which the ranks find their neighbours.
+_TAG = 7201
 
 
 class Exchange:
@@ -13,15 +16,17 @@ class Exchange:
 
     def __init__(self, comm: MPI.Comm, owned: int, wanted: list[Indices], sheets: int) -> None:
         ends = np.cumsum(comm.allgather(owned))
-        self._owned, self._start, self._sheets = owned, ends[comm.rank] - owned, sheets
-        self._vector, self._ghosts = None, np.zeros(0, dtype=np.int64)
+        self._owned, self._start = owned, ends[comm.rank] - owned
+        self._vectors, self._ghosts = [], np.zeros(0, dtype=np.int64)
         if comm.size > 1:
             foreign = np.sort(np.concatenate([nodes[self._is_foreign(nodes)] for nodes in wanted]))
             self._ghosts = foreign[np.diff(foreign, prepend=-1) > 0].astype(np.int64)
             owners = np.searchsorted(ends, self._ghosts, side="right").astype(np.int32)
-            index_map = common.IndexMap(comm, owned, self._ghosts, owners, 0)
-            self._vector = la.vector(index_map, 3 * sheets)
+            index_map = common.IndexMap(comm, owned, self._ghosts, owners, _TAG)
+            self._vectors = [la.vector(index_map, 3 * sheets) for _ in range(2)]
         self.size = owned + len(self._ghosts)
+        shape = self.size, sheets, 3
+        self._sums = self._vectors[1].array.reshape(shape) if self._vectors else np.empty(shape)
 
     def local(self, nodes: Indices) -> Indices:
         """From global numbers."""
@@ -33,21 +38,24 @@ class Exchange:
 
     def fetched(self, u: Floats) -> Floats:
         """The owned values and the wanted ones, as (size, sheets, 3). Valid until the next call."""
-        u = u.reshape(self._owned, self._sheets, 3)
-        if self._vector is None:
+        u = u.reshape(self._owned, *self._sums.shape[1:])
+        if not self._vectors:
             return np.ascontiguousarray(u, dtype=np.float64)
-        nodal = self._vector.array.reshape(self.size, self._sheets, 3)
+        nodal = self._vectors[0].array.reshape(self._sums.shape)
         nodal[: self._owned] = u
-        self._vector.scatter_forward()
+        self._vectors[0].scatter_forward()
         return nodal
 
-    def summed(self, nodal: Floats) -> Floats:
-        """The transpose of `fetched`."""
-        if self._vector is None:
-            return nodal
-        self._vector.array[:] = nodal.ravel()
-        self._vector.scatter_reverse(la.InsertMode.add)
-        return self._vector.array.reshape(nodal.shape)[: self._owned]
+    def cleared(self) -> Floats:
+        """Zeros of that shape, to add to."""
+        self._sums.fill(0)
+        return self._sums
 
-    def _is_foreign(self, nodes: Indices) -> np.ndarray:
+    def summed(self) -> Floats:
+        """What all ranks added at the owned nodes. Valid until the next call."""
+        if self._vectors:
+            self._vectors[1].scatter_reverse(la.InsertMode.add)
+        return self._sums[: self._owned]
+
+    def _is_foreign(self, nodes: Indices) -> Mask:
         return (nodes < self._start) | (nodes >= self._start + self._owned)

@@ -2,13 +2,6 @@
 
 Lines come in eights, and their waves along y in blocks of four: (blocks, lines) of Wave. */
 
-#ifdef __clang__
-#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-typedef long Picks __attribute__((vector_size(32)));
-#define PICK(a, b, ...) __builtin_shuffle(a, b, (Picks){__VA_ARGS__})
-#endif
-
 /* Of four vectors, each a given number of vectors after the last. */
 INLINE void transpose(const Lanes *from, long from_step, Lanes *to, long to_step) {
   Lanes a = from[0], b = from[from_step], c = from[2 * from_step], d = from[3 * from_step];
@@ -69,7 +62,8 @@ EXPORT void waves_to_lines(long count, long n, long *radices, double *roots, lon
 
 /* Turns M's waves z, (sheets, 3, n), into those of the energy's derivative. */
 INLINE void respond(long sheets, long n, const long *place, const double *kx, Lanes ky, long terms,
-                    const double *mixing, const Lanes *spectra, Wave *z, Wave *room) {
+                    const double *mixing, const Lanes *spectra, long row_axis, Wave *z,
+                    Wave *room) {
   Wave *sums = room, *differences = room + sheets;
   Lanes *matrix = (Lanes *)(room + 2 * sheets);
   for (long i = 0; i <= n / 2; i++, spectra += terms) {
@@ -83,9 +77,9 @@ INLINE void respond(long sheets, long n, const long *place, const double *kx, La
     size = (Lanes){sqrt(size[0]), sqrt(size[1]), sqrt(size[2]), sqrt(size[3])};
     /* The waves of kx and -kx share their matrix. */
     for (long side = 0; side < 1 + (i > 0 && 2 * i < n); side++, k = -k) {
-      Wave *m = z + place[side ? n - i : i];
+      Wave *m = z + place[side ? n - i : i], *mx = m + row_axis * n, *my = m + !row_axis * n;
       for (long s = 0; s < sheets; s++) {
-        Wave along = plus(scaled(k, m[3 * s * n]), scaled(ky, m[(3 * s + 1) * n]));
+        Wave along = plus(scaled(k, mx[3 * s * n]), scaled(ky, my[3 * s * n]));
         Wave normal = times_i(scaled(size, m[(3 * s + 2) * n]));
         sums[s] = plus(along, normal), differences[s] = minus(along, normal);
       }
@@ -96,7 +90,7 @@ INLINE void respond(long sheets, long n, const long *place, const double *kx, La
           a = plus(a, scaled(matrix[s * sheets + t], sums[t]));
           b = plus(b, scaled(matrix[t * sheets + s], differences[t]));
         }
-        m[3 * s * n] = scaled(k, plus(a, b)), m[(3 * s + 1) * n] = scaled(ky, plus(a, b));
+        mx[3 * s * n] = scaled(k, plus(a, b)), my[3 * s * n] = scaled(ky, plus(a, b));
         m[(3 * s + 2) * n] = times_i(scaled(size, minus(a, b)));
       }
     }
@@ -105,10 +99,12 @@ INLINE void respond(long sheets, long n, const long *place, const double *kx, La
 
 /* Along x and back, one block at a time so that it stays in the cache.
 
+x is the axis of the rows, and `row_axis` is M's component along it.
 Row i of a block starts at the wave starts[i] + block * strides[i]. */
 EXPORT void convolve(long count, long n, long *radices, double *roots, long *place, double *kx,
                      long blocks, double *ky, long sheets, long terms, double *mixing,
-                     double *spectra, long *starts, long *strides, double *waves, double *work) {
+                     double *spectra, long row_axis, long *starts, long *strides, double *waves,
+                     double *work) {
   long fields = 3 * sheets;
   Wave *z = (Wave *)work, *room = z + fields * n, *rows = (Wave *)waves;
   for (long block = 0; block < blocks; block++) {
@@ -119,8 +115,8 @@ EXPORT void convolve(long count, long n, long *radices, double *roots, long *pla
       to_waves(n, radices, roots, z + f * n, room);
     }
     Lanes *own = (Lanes *)spectra + block * (n / 2 + 1) * terms, k = ((Lanes *)ky)[block];
-    if (sheets == 1) respond(1, n, place, kx, k, terms, mixing, own, z, room);
-    else respond(sheets, n, place, kx, k, terms, mixing, own, z, room);
+    if (sheets == 1) respond(1, n, place, kx, k, terms, mixing, own, row_axis, z, room);
+    else respond(sheets, n, place, kx, k, terms, mixing, own, row_axis, z, room);
     for (long f = 0; f < fields; f++) from_waves(n, radices, roots, z + f * n, room);
     for (long i = 0; i < count; i++)
       for (long f = 0; f < fields; f++) rows[starts[i] + block * strides[i] + f] = z[f * n + i];

@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from . import fourier
 from .grid import Grid, shares
 from .kernel import NEAR_RANGE, SPLINE_ORDER, SplitKernel, Terms
@@ -20,17 +20,18 @@ class FarField:
     """Turns the spline moments of M in `slab` into the energy's derivative by them.
 
     `slab` is (this rank's rows, sheets, 3, `stride`), with the grid's columns first. A rank
-    transforms its rows along y, and trades them for all rows of a share of the waves.
+    transforms its rows along y, and trades them for all rows of a share of the waves. Here x
+    is the axis of the rows, whichever that is in the film.
     """
 
     def __init__(self, comm: MPI.Comm, grid: Grid, kernel: SplitKernel, stride: int) -> None:
         self._comm = comm
         steps, periodic = grid.steps / grid.spacing, grid.period > 0
-        x, y = (_Axis(grid.shape[axis], steps[axis], periodic[axis]) for axis in range(2))
+        x, y = (_Axis(grid.shape[axis], steps[axis], periodic[axis]) for axis in grid.order)
         mixing = np.concatenate([kernel.far_even.mixing, kernel.far_odd.mixing])
         terms, sheets, _ = mixing.shape
 
-        rows = np.diff(shares(x.count, comm.size))
+        rows = np.diff(grid.rows(comm.size))
         lines = -(-rows * 3 * sheets // _PACK) * _PACK
         first_blocks = shares(y.padded // 2 // LANES + 1, comm.size)
         blocks = np.diff(first_blocks)
@@ -62,7 +63,7 @@ class FarField:
         self._along_y = (*y.plan, own_lines, stride, values, by_rows, work)
         self._along_x = (
             *(*x.plan, x.derivative, own_blocks, ky, sheets, terms, mixing, spectra.copy()),
-            *(starts, lines.repeat(rows), by_waves, work),
+            *(grid.row_axis, starts, lines.repeat(rows), by_waves, work),
         )
 
     def convolve(self) -> None:
@@ -108,7 +109,7 @@ class _Axis:
         return np.where(x > 0, 2, 1) * np.cos(x * self._k)
 
 
-def _spectra(terms: Terms, x: _Axis, y: _Axis, share: np.ndarray) -> Floats:
+def _spectra(terms: Terms, x: _Axis, y: _Axis, share: Indices) -> Floats:
     """Each term is wide Gaussians, which factor by axis, and a rest that ends with the cap."""
     wide = terms.rates < _WIDE_RATE
     rates, weights = terms.rates[wide], terms.weights[wide]

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...errors import GridTooLarge, InputError
 from ...memory import usable_bytes
-from ...parallel import bounds, failing_together
+from ...parallel import bounds, failing_together, totals
 from .cells import Cells
 from .fourier import fast_length
 from .kernel import SPLINE_ORDER
@@ -26,19 +26,28 @@ class Grid:
     spacing: float
     shape: tuple[int, int]
     period: Floats  # 0 along an open axis
+    row_axis: int  # the one that is divided among the ranks
 
     @property
     def steps(self) -> Floats:
         """The distance between points along each axis. A periodic one's fits the period."""
         return np.where(self.period > 0, self.period / self.shape, self.spacing)
 
+    @property
+    def order(self) -> list[int]:
+        """The axes as the ranks hold them: that of the rows, then that of the columns."""
+        return [self.row_axis, 1 - self.row_axis]
+
+    def rows(self, ranks: int) -> Indices:
+        return shares(self.shape[self.row_axis], ranks)
+
     def coordinates(self, points: Floats) -> Floats:
-        """Positions in grid units, in which the grid's points are whole numbers from 0."""
-        # As complex numbers, since NumPy is slow along an axis of length 2.
-        offsets = (points.view(np.complex128) - complex(*self.origin)).view(np.float64)
-        for axis, step in enumerate(self.steps):
-            offsets[..., axis] /= step
-        return offsets
+        """The row and column of each position. At the grid's points they are whole numbers."""
+        result = np.empty_like(points)
+        for column, axis in zip(result.reshape(-1, 2).T, self.order, strict=True):
+            np.subtract(points.reshape(-1, 2)[:, axis], self.origin[axis], out=column)
+            column /= self.steps[axis]
+        return result
 
 
 def shares(count: int, ranks: int) -> Indices:
@@ -68,7 +77,9 @@ def covering_grid(
     for axis in np.flatnonzero(periodic):
         shape[axis] = fast_length(shape[axis]) if counts is None else counts[axis]
     origin = np.where(periodic, low, (low + high - (shape - 1) * spacing) / 2)
-    return Grid(origin, spacing, (int(shape[0]), int(shape[1])), lengths)
+    # Rows that follow the mesh's partition leave most nodes where they are.
+    overlap = totals(comm, box[1] - box[0] if len(box) else [0, 0]) / (high - low)
+    return Grid(origin, spacing, (int(shape[0]), int(shape[1])), lengths, int(overlap.argmin()))
 
 
 def _check_size(shape: Floats, sheets: int, memory: int) -> None:

@@ -10,6 +10,7 @@
 #define UNROLLED _Pragma("GCC unroll 6")
 
 typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
 INLINE long lesser(long a, long b) { return a < b ? a : b; }
 INLINE long greater(long a, long b) { return a > b ? a : b; }
@@ -20,4 +21,12 @@ INLINE long greater(long a, long b) { return a > b ? a : b; }
 #define WIDENED(p) ((Lanes)_mm256_cvtps_pd(_mm_loadu_ps(p)))
 #else
 #define WIDENED(p) ((Lanes){(p)[0], (p)[1], (p)[2], (p)[3]})
+#endif
+
+/* Four of the eight lanes of two vectors. */
+#ifdef __clang__
+#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+typedef long Picks __attribute__((vector_size(32)));
+#define PICK(a, b, ...) __builtin_shuffle(a, b, (Picks){__VA_ARGS__})
 #endif

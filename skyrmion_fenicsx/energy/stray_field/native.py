@@ -16,6 +16,7 @@ from ..compilation import compile_library
 
 LANES = 4
 
+# In the order in which they use each other.
 _FILES = "lanes.h", "fourier.c", "far_field.c", "spreading.c", "near_field.c", "kernel.c", "edges.c"
 _TYPES: dict[str, Any] = {
     "double": ctypes.c_double,

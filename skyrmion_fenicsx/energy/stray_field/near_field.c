@@ -65,7 +65,8 @@ static void crowd(const Panel *p, long per_edge, Pair target, double thinnest, l
   double foot = 0.5;
   for (int step = 0; step < 4; step++) { /* Gauss-Newton */
     Pair tangent = p->slope + 2 * foot * p->bend;
-    foot = fmin(fmax(foot + dot(target - position(p, foot), tangent) / dot(tangent, tangent), 0), 1);
+    foot += dot(target - position(p, foot), tangent) / dot(tangent, tangent);
+    foot = foot > 0 ? (foot < 1 ? foot : 1) : 0;
   }
   Pair gap = target - position(p, foot);
   double least = 0.3 * fmin(thinnest, p->length);
@@ -133,7 +134,7 @@ EXPORT void add_near(long count, int *ends, long even, long terms, double *entri
   memset(field, 0, sites * sheets * 3 * sizeof(double));
   if (sheets == 1) multiply(1, count, ends, even, terms, entries, mixed, field);
   else multiply(sheets, count, ends, even, terms, entries, mixed, field);
-  for (long site = 0; site < sites; site++)
+  for (long site = 0; site < sites; site++, pattern += sheets, field += 3 * sheets)
     for (long i = 0; i < 3 * sheets; i++)
-      nodal[nodes[site] * 3 * sheets + i] += pattern[site * sheets + i / 3] * field[site * 3 * sheets + i];
+      nodal[nodes[site] * 3 * sheets + i] += pattern[i / 3] * field[i];
 }

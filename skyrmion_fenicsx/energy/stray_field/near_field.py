@@ -62,6 +62,7 @@ class NearField:
     def add(self, nodes: Indices, u: Floats, result: Floats) -> None:
         """Add the near part for u to `result`. Both are (any, sheets, 3), with sites at `nodes`."""
         charges = u.take(nodes, axis=0) * self._pattern
+        # For one sheet, a product of matrices for each site would cost more than all the rest.
         mixed = charges * self._mixing if self._mixing.size == 1 else self._mixing @ charges
         library().add_near(*self._arguments, nodes, mixed, result)
 

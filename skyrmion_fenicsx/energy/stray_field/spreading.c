@@ -5,7 +5,8 @@ A node's integrals fill a box of grid points, so they need no indices. Boxes wra
 
 typedef struct { int low[2], size[2], anchor[2]; } Box;
 typedef struct { long shape[2], first_row, end_row, is_periodic[2]; } Frame;
-typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+/* The splines' polynomials, and the rules' points (s, t, weight) in the order of their degrees. */
+typedef struct { const double *pieces; const long *first_points; const double *rules; } Tables;
 
 /* A larger cell is cut into equal pieces, so that a tabulated rule serves it. */
 #define LARGEST_PIECE 10
@@ -37,7 +38,8 @@ INLINE void reach(long count, const Pair *p, long low[2], long high[2]) {
 /* The whole periods that bring a cell to the same side of a seam as the node's first cell. */
 INLINE long shift(const Frame *frame, const Box *box, const long low[2], int axis) {
   long count = frame->shape[axis];
-  return frame->is_periodic[axis] ? count * lrint((box->anchor[axis] - low[axis]) / (double)count) : 0;
+  if (!frame->is_periodic[axis]) return 0;
+  return count * lrint((box->anchor[axis] - low[axis]) / (double)count);
 }
 
 /* Which cells reach the rows of a frame. */
@@ -46,8 +48,8 @@ EXPORT void mark_cells(long *frame, long cells, long count, double *points, int 
   for (long cell = 0, low[2], high[2]; cell < cells; cell++) {
     reach(count, (Pair *)points + cell * count, low, high);
     long row = wrapped(low[0], f->shape[0]), last = row + high[0] - low[0];
-    marks[cell] = f->first_row < f->end_row &&
-                  ((row < f->end_row && last >= f->first_row) || last >= f->first_row + f->shape[0]);
+    long next_own = row < f->end_row ? f->first_row : f->first_row + f->shape[0];
+    marks[cell] = f->first_row < f->end_row && last >= next_own;
   }
 }
 
@@ -101,10 +103,9 @@ INLINE long splines(const double *pieces, double x, long low, long high, Lanes *
   return below - 2;
 }
 
-/* Adds one cell to the sums of its nodes. `rules` lists (s, t, weight), by degree. */
+/* Adds one cell to the sums of its nodes. */
 INLINE void add_cell(const Frame *frame, long count, const Pair *p, long per_cell, double density,
-                     const Box *boxes[6], double *sums[6], const double *pieces,
-                     const long *first_points, const double *rules) {
+                     const Box *boxes[6], double *sums[6], Tables tables) {
   long low[2], high[2], corner[6][2], height[6], width[6];
   reach(count, p, low, high);
   for (long a = 0; a < per_cell; a++) {
@@ -126,13 +127,13 @@ INLINE void add_cell(const Frame *frame, long count, const Pair *p, long per_cel
   double side = 1.0 / cuts;
   /* Enough for a shape function times the shortest wave that the grid carries. In a large cell the
   points must also be as dense as the grid's, or they beat against it and leave false charges. */
-  long degree = greater(per_cell / 3 + 1 + round_up(2 * diameter * side), round_up(3 * diameter * side));
-  degree = lesser(degree, 3 * LARGEST_PIECE);
+  long degree = per_cell / 3 + 1 + round_up(2 * diameter * side);
+  degree = lesser(greater(degree, round_up(3 * diameter * side)), 3 * LARGEST_PIECE);
 
   for (long i = 0; i < cuts; i++)
     for (long j = 0; j < 2 * (cuts - i) - 1; j++) /* every other piece is upside down */
-      for (long q = first_points[degree]; q < first_points[degree + 1]; q++) {
-        const double *rule = rules + 3 * q;
+      for (long q = tables.first_points[degree]; q < tables.first_points[degree + 1]; q++) {
+        const double *rule = tables.rules + 3 * q;
         double s = side * (j % 2 ? i + 1 - rule[0] : i + rule[0]);
         double t = side * (j % 2 ? j / 2 + 1 - rule[1] : j / 2 + rule[1]), n[6];
         Pair x = p[0] + s * (ds + s * dss + t * dst) + t * (dt + t * dtt);
@@ -141,8 +142,8 @@ INLINE void add_cell(const Frame *frame, long count, const Pair *p, long per_cel
         shape_functions(per_cell, s, t, n);
         Lanes x4, y4;
         Pair x2, y2;
-        long row = splines(pieces, x[0], low[0], high[0], &x4, &x2);
-        long column = splines(pieces, x[1], low[1], high[1], &y4, &y2);
+        long row = splines(tables.pieces, x[0], low[0], high[0], &x4, &x2);
+        long column = splines(tables.pieces, x[1], low[1], high[1], &y4, &y2);
         double by_row[6] = {x4[0], x4[1], x4[2], x4[3], x2[0], x2[1]};
         UNROLLED for (long a = 0; a < per_cell; a++) {
           double weight = density * area * rule[2] * n[a];
@@ -165,6 +166,8 @@ EXPORT long integrate(long *frame, long cells, long count, double *points, long 
                       int *nodes, double *density, long node_count, int *boxes, long *last,
                       double *pieces, long *first_points, double *rules, long *starts,
                       float *entries) {
+  const Frame *f = (Frame *)frame;
+  Tables tables = {pieces, first_points, rules};
   double **open = calloc(node_count + 1, sizeof(double *));
   long is_well = open != NULL;
   for (long cell = 0; cell < cells && is_well; cell++) {
@@ -180,14 +183,12 @@ EXPORT long integrate(long *frame, long cells, long count, double *points, long 
     }
     if (!is_well) break;
     const Pair *p = (Pair *)points + cell * count;
-    if (per_cell == 3)
-      add_cell((Frame *)frame, count, p, 3, density[cell], own_boxes, sums, pieces, first_points, rules);
-    else
-      add_cell((Frame *)frame, count, p, 6, density[cell], own_boxes, sums, pieces, first_points, rules);
+    if (per_cell == 3) add_cell(f, count, p, 3, density[cell], own_boxes, sums, tables);
+    else add_cell(f, count, p, 6, density[cell], own_boxes, sums, tables);
     for (long a = 0; a < per_cell; a++) {
       long node = own[a];
       if (last[node] != cell || !open[node]) continue;
-      for (long i = 0; i < starts[node + 1] - starts[node]; i++) entries[starts[node] + i] = sums[a][i];
+      for (long i = starts[node]; i < starts[node + 1]; i++) entries[i] = sums[a][i - starts[node]];
       free(open[node]), open[node] = NULL;
     }
   }
@@ -196,35 +197,47 @@ EXPORT long integrate(long *frame, long cells, long count, double *points, long 
   return is_well;
 }
 
+/* Adds u times some rows of a box to three lines in each row, or their product with them to u. */
+INLINE void transfer_rows(int back, long height, long width, const float *entries, double factor,
+                          double *u, long stride, long row_stride, double *line) {
+  double ux = factor * u[0], uy = factor * u[1], uz = factor * u[2];
+  Lanes x = {0}, y = {0}, z = {0};
+  for (; height--; line += row_stride, entries += width)
+    for (long j = 0; j < width; j += 4) {
+      Lanes w = WIDENED(entries + j), *a = (Lanes *)(line + j);
+      Lanes *b = (Lanes *)(line + stride + j), *c = (Lanes *)(line + 2 * stride + j);
+      if (back) x += w * *a, y += w * *b, z += w * *c;
+      else *a += w * ux, *b += w * uy, *c += w * uz;
+    }
+  if (back) {
+    Lanes xy = PICK(x, y, 0, 4, 2, 6) + PICK(x, y, 1, 5, 3, 7), zz = z + PICK(z, z, 1, 0, 3, 2);
+    Lanes sums = factor * (PICK(xy, zz, 0, 1, 4, 5) + PICK(xy, zz, 2, 3, 6, 7));
+    u[0] += sums[0], u[1] += sums[1], u[2] += sums[2];
+  }
+}
+
 /* Adds nodal values (nodes, sheets, 3) to the slab (rows, sheets, 3, stride), or the reverse. */
 INLINE void transfer(int back, Frame frame, long node_count, const Box *boxes, const float *entries,
                      long members, const long *group, const double *scale, long sheets,
                      double *nodal, long stride, double *slab) {
+  long step = 3 * sheets * stride;
   for (long node = 0; node < node_count; node++) {
     long height = boxes[node].size[0], width = boxes[node].size[1];
-    if (!height) continue;
-    long top = wrapped(boxes[node].low[0], frame.shape[0]);
+    long row = wrapped(boxes[node].low[0], frame.shape[0]);
     long column = wrapped(boxes[node].low[1], frame.shape[1]);
-    for (const long *sheet = group; sheet < group + members; sheet++) {
-      double *u = nodal + (node * sheets + *sheet) * 3, factor = scale[*sheet];
-      double ux = factor * u[0], uy = factor * u[1], uz = factor * u[2];
-      Lanes x = {0}, y = {0}, z = {0};
-      for (long r = 0, row = top; r < height; r++, row = row + 1 < frame.shape[0] ? row + 1 : 0) {
-        if (!is_own(&frame, row)) continue;
-        double *line = slab + ((row - frame.first_row) * sheets + *sheet) * 3 * stride + column;
-        const float *e = entries + r * width;
-        for (long j = 0; j < width; j += 4) {
-          Lanes w = WIDENED(e + j);
-          Lanes *a = (Lanes *)(line + j), *b = a + stride / 4, *c = b + stride / 4;
-          if (back) x += w * *a, y += w * *b, z += w * *c;
-          else *a += w * ux, *b += w * uy, *c += w * uz;
-        }
+    /* Round a periodic axis, a box can leave this rank's rows and come back. */
+    for (long done = 0; done < height; ) {
+      long rows = lesser(height - done, frame.end_row - row);
+      const float *e = entries + done * width;
+      for (const long *sheet = group; sheet < group + members; sheet++) {
+        double *u = nodal + (node * sheets + *sheet) * 3, factor = scale[*sheet];
+        double *line = slab + (row - frame.first_row) * step + *sheet * 3 * stride + column;
+        /* The usual widths get loops of their own. */
+        if (width == 8) transfer_rows(back, rows, 8, e, factor, u, stride, step, line);
+        else if (width == 12) transfer_rows(back, rows, 12, e, factor, u, stride, step, line);
+        else transfer_rows(back, rows, width, e, factor, u, stride, step, line);
       }
-      if (back) {
-        u[0] += factor * (x[0] + x[1] + (x[2] + x[3]));
-        u[1] += factor * (y[0] + y[1] + (y[2] + y[3]));
-        u[2] += factor * (z[0] + z[1] + (z[2] + z[3]));
-      }
+      done += frame.shape[0] - row + frame.first_row, row = frame.first_row;
     }
     entries += height * width;
   }

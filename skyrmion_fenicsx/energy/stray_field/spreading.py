@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...parallel import failing_together
 from .cells import Cells
-from .grid import Grid, shares
+from .grid import Grid
 from .kernel import SPLINE_ORDER
 from .native import LANES, library
 
@@ -51,11 +51,11 @@ class Spreading:
         self, comm: MPI.Comm, cells: Cells, scale: Floats, grid: Grid, node_count: int
     ) -> None:
         frame = _frame(grid, comm.rank, comm.size)
-        self._columns = grid.shape[1]
-        self._wraps = bool(grid.period[1])
+        self.columns = grid.shape[grid.order[1]]
+        self._wraps = bool(grid.period[grid.order[1]])
         nodes = np.ascontiguousarray(cells.nodes, dtype=np.intc)
         factors = scale * np.prod(grid.steps / grid.spacing)
-        self._groups, width = [], self._columns
+        self._groups, width = [], self.columns
         for density, sheets in _alike(cells.saturation / np.where(scale > 0, scale, 1)):
             boxes, last = np.zeros((node_count, 6), np.intc), np.zeros(node_count, np.int64)
             mesh = frame, *cells.points.shape[:2], cells.points, nodes.shape[1], nodes, density
@@ -66,7 +66,7 @@ class Spreading:
                 raise MemoryError("no memory is left for the full stray field")
             group = len(sheets), np.array(sheets), factors, len(scale)
             self._groups.append((frame, node_count, boxes, entries, *group))
-            width = int((boxes[:, 1] % self._columns + boxes[:, 3]).max(initial=width))
+            width = int((boxes[:, 1] % self.columns + boxes[:, 3]).max(initial=width))
         # Of the slab's lines. Boxes run on past the last column, where they should wrap round.
         self.stride = -(-width // LANES) * LANES
 
@@ -87,14 +87,14 @@ class Spreading:
 
     def _overhangs(self, slab: Floats) -> list[Floats]:
         """Past an open end, the integrals are 0."""
-        starts = range(self._columns, self.stride * self._wraps, self._columns)
-        return [slab[..., start : start + self._columns] for start in starts]
+        starts = range(self.columns, self.stride * self._wraps, self.columns)
+        return [slab[..., start : start + self.columns] for start in starts]
 
 
 def _frame(grid: Grid, rank: int, ranks: int) -> Indices:
-    return np.array(
-        [*grid.shape, *shares(grid.shape[0], ranks)[rank : rank + 2], *(grid.period > 0)]
-    )
+    """spreading.c's Frame."""
+    shape, periodic = np.take(grid.shape, grid.order), grid.period[grid.order] > 0
+    return np.concatenate([shape, grid.rows(ranks)[rank : rank + 2], periodic])
 
 
 def _alike(densities: Floats) -> list[tuple[Floats, list[int]]]:
