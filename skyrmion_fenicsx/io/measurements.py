@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..encodings import decoded
-from ..errors import InputError
-from ..model.fit import ERROR, kind_of
+from ..errors import InputError, under_key
+from ..model.fit import ERROR, Fit, kind_of
+from ..model.keys import overlap
 from ..model.tables import FILM_TABLES
 from ..model.units import without_invisibles
 
@@ -30,6 +31,21 @@ _NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 class _Line(NamedTuple):
     number: int
     cells: list[str]
+
+
+def given_rows(fit: Fit) -> dict[str, dict[str, Any]]:
+    """By their labels."""
+    if not isinstance(fit.data, Path):
+        return {f"row {index}": row for index, row in enumerate(fit.data)}
+    with under_key("fit.data"):
+        return read_measurements(fit.data)
+
+
+def check_has_effect(fit: Fit, key: str, source: str) -> None:
+    """Refuse a value from `source`, such as a sweep, that all the rows would replace."""
+    rows = given_rows(fit).values()
+    if all(any(overlap(key, n) and key.count(".") >= n.count(".") for n in row) for row in rows):
+        raise InputError(f"every row of fit.data sets {key}, so this has no effect.", source)
 
 
 def read_measurements(path: Path) -> dict[str, dict[str, Any]]:

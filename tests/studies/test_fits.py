@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import radial
 import reference as ref
-from support import ROOT, skyrmion, write_case
+from support import COMM, ROOT, skyrmion, write_case
 
 import skyrmion_fenicsx as sk
 from skyrmion_fenicsx.studies.fit.journal import Journal
@@ -149,8 +149,9 @@ def test_errors_from_the_scatter_and_a_bad_file_on_all_ranks(folder):
     error = np.linalg.norm(noise) / math.sqrt(2) / np.linalg.norm(fields) * MS / (2 * slope**2)
     assert result.fit.values["material.K"] == pytest.approx(K, rel=1e-3)
     assert (result.fit.errors["material.K"], result.fit.chi2) == (pytest.approx(error, 0.02), None)
-    model = result.plot_fit().axes[0].lines[-1]
-    assert model.get_xydata() == pytest.approx(np.c_[1e3 * fields, slope * fields], rel=1e-3)
+    figure = result.plot_fit()
+    model = COMM.bcast(figure and figure.axes[0].lines[-1].get_xydata())
+    assert model == pytest.approx(np.c_[1e3 * fields, slope * fields], rel=1e-3)
     with pytest.raises(sk.InputError, match=r"fit.data.*absent.csv cannot be read"):
         sk.fit(dot(), None, "material.K", folder / "absent.csv")
 
@@ -162,7 +163,7 @@ def test_data_that_the_model_misses():
 
 
 def test_it_backs_off_where_the_skyrmion_is_lost():
-    # On this mesh it collapses below about 2.8 mJ/m², which the first long steps pass.
+    # This mesh holds no skyrmion that is nearly so small.
     film = sk.Film(sk.Disk(25e-9), cobalt(D=3.6e-3), mesh_size=2e-9)
     result = sk.fit(film, START, "material.D", [row(1e-9)])
     assert (result.converged, result.texture) == (False, "skyrmion")
@@ -275,3 +276,6 @@ def test_a_sweep_of_fits(case, capsys):
     assert found == pytest.approx([K, weaker], rel=1e-3)
     assert skyrmion("check", case, "--set", 'sweep=[{ key = "field.B.x", values = [0, 1] }]') == 2
     assert "every row of fit.data sets field.B.x" in capsys.readouterr().err
+    assert skyrmion("check", case, "--set", "field.B.x=1") == 2
+    assert "every row of fit.data sets field.B.x" in capsys.readouterr().err
+    assert skyrmion("check", case, "--set", "field.B.z=0.1") == 0

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, under_key
+from ...model.fit import Fit
 from ...model.keys import overlap, with_value
 from ...model.sweep import Sweep
 from ...model.tables import Tables, each, one
+from ..measurements import check_has_effect
 from .text import FILE_KEYS, parse_override, read_tables
 from .writing import CASE_FORMAT
 
@@ -27,7 +29,13 @@ def read_case(path: Path, overrides: list[str]) -> tuple[Tables, tuple[Sweep, ..
     for (key, _), axis in itertools.product(settings, sweeps):
         if overlap(key, axis.key) and key.count(".") >= axis.key.count("."):
             raise InputError(f"{axis.key} is swept, so setting {key} has no effect.", "--set")
-    return _located(tables, "", path.parent), tuple(
+    tables = _located(tables, "", path.parent)
+    if settings and isinstance(fit := tables.get("fit"), dict) and fit.keys() >= {"keys", "data"}:
+        with under_key("fit"):
+            table = one(Fit)(fit)
+        for key, _ in settings:
+            check_has_effect(table, key, "--set")
+    return tables, tuple(
         axis.replace(values=_located(axis.values, axis.key.split(".")[-1], path.parent))
         for axis in sweeps
     )

@@ -4,17 +4,14 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
-
-from mpi4py import MPI
 
 import numpy as np
 
 from ... import parallel
 from ...arrays import Floats
 from ...errors import InputError, suggest, under_key
-from ...io.measurements import read_measurements
+from ...io.measurements import given_rows
 from ...model import units
 from ...model.film import Film, check_quantities, is_si, period_of, stack_of
 from ...model.fit import ERROR, USUAL_FIGURES, Fit, kind_of
@@ -105,18 +102,10 @@ def _first_guess(tables: dict[str, Any], key: str) -> float:
     return value
 
 
-def given_rows(fit: Fit, comm: MPI.Comm) -> dict[str, dict[str, Any]]:
-    """By their labels."""
-    if not isinstance(fit.data, Path):
-        return {f"row {index}": row for index, row in enumerate(fit.data)}
-    with under_key("fit.data"):
-        return parallel.on_root(comm, lambda: read_measurements(fit.data))
-
-
 def rows_of(case: Case, fit: Fit) -> tuple[list[Row], bool]:
     """And whether the data state their errors. If not, each kind of figure gets one weight."""
     rows = []
-    for label, cells in given_rows(fit, case.film.comm).items():
+    for label, cells in parallel.on_root(case.film.comm, lambda: given_rows(fit)).items():
         with naming(label):
             rows.append(_row(label, cells, case, fit.keys))
     if all(np.isnan(row.errors).all() for row in rows):

@@ -6,15 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from mpi4py import MPI
-
 from ... import parallel
 from ...errors import InputError, under_key
 from ...io.tables import write_csv
 from ...model import units
 from ...model.film import Film, is_si
 from ...model.fit import ERROR, Fit, kind_of
-from ...model.keys import overlap, value_at
+from ...model.keys import value_at
 from ...model.solver_options import OutputOptions, SolverOptions
 from ...model.tables import Reader, one
 from ...state import AnyPath, magnetisation_of
@@ -23,7 +21,7 @@ from ..minimize.study import Minimisation
 from ..study import Continuation, Log, Observer, Study, Summary, Writers, observer_for
 from ..sweep.axes import Axis
 from .branch import Branch, Lost
-from .data import Row, given_rows, naming, rows_of, unknowns_of
+from .data import Row, naming, rows_of, unknowns_of
 from .journal import Journal
 from .result import FitResult, value_lines
 from .search import Estimate, search
@@ -115,11 +113,6 @@ class Fitting(Minimisation):
         if count < len(unknowns.keys):
             warnings.append("the data have fewer figures than keys: some will be undetermined.")
         return lines, list(dict.fromkeys(warnings))
-
-    def overrides(self, key: str, comm: MPI.Comm) -> bool:
-        """Whether every row sets this key, so that its value in the case has no effect."""
-        rows = given_rows(self.fit, comm).values()
-        return all(any(overlap(key, n) and key.count(".") >= n.count(".") for n in r) for r in rows)
 
     def completed(self, film: Film) -> Self:
         return self  # the tolerance depends on the data

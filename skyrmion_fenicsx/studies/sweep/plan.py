@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
+from ... import parallel
 from ...discretisation import Discretisation
 from ...errors import InputError, under_key
 from ...io.case.writing import plain
+from ...io.measurements import check_has_effect
 from ...model.film import Film, is_si
 from ...model.keys import overlap, value_at, with_value
 from ...model.starts import STATES
@@ -16,7 +19,6 @@ from ...model.sweep import MOST_POINTS, Sweep
 from ...model.tables import Tables
 from ...model.units import Quantity
 from ..case import Case
-from ..fit.study import Fitting
 from ..minimize.study import Minimisation
 from .axes import Axis, Grid, even_steps
 
@@ -76,11 +78,8 @@ def plan_for(base: Case | Tables, sweeps: Sequence[Sweep], comm: MPI.Comm) -> Pl
     for index, sweep in enumerate(sweeps):
         with under_key(f"sweep.{index}"):
             axes.append(_axis(sweep, plan))
-        if isinstance(study := plan.base.study, Fitting) and study.overrides(sweep.key, comm):
-            raise InputError(
-                f"every row of fit.data sets {sweep.key}, so sweeping it would have no effect.",
-                f"sweep.{index}.key",
-            )
+        if (fit := getattr(plan.base.study, "fit", None)) is not None:
+            parallel.on_root(comm, partial(check_has_effect, fit, sweep.key, f"sweep.{index}"))
     plan = replace(plan, grid=Grid(axes))
     if len(plan.grid) > MOST_POINTS:
         raise InputError(
