@@ -1,10 +1,11 @@
 """Measure the solvers, and print the figures as Markdown. Run nothing else meanwhile."""
 
 import argparse
+from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
 
-from . import barriers, materials, motion, outlines, scaling, solvers, studies
+from . import barriers, images, materials, motion, outlines, release, scaling, solvers, studies
 
 BENCHMARKS = {
     "step": solvers.tangent_plane_step,
@@ -27,24 +28,57 @@ BENCHMARKS = {
     "ring-down": motion.ring_down,
     "barrier-cost": barriers.escape_cost,
     "barrier-error": barriers.escape_error,
+    "images": images.images,
     "scaling": scaling.growth,
     "ranks": scaling.ranks,
+    "stray-ranks": scaling.stray_field_ranks,
+    "release": release.against_release,
 }
-ON_REQUEST = {"four-million": scaling.four_million}
+ON_REQUEST = {"four-million": scaling.four_million, "ten-microns": scaling.ten_microns}
+# Those that take --repeats.
+LONG = ("scaling", "ranks", "grid", "release")
 
 
 def main() -> None:
     known = BENCHMARKS | ON_REQUEST
-    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"of {', '.join(known)}; by default not the last")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser = _parser()
+    arguments = parser.parse_args()
+    names = arguments.names or list(BENCHMARKS)
     if unknown := [name for name in names if name not in known]:
         parser.error(f"there is no benchmark {unknown[0]}")
+    if arguments.repeats is not None and arguments.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    if arguments.release and not (arguments.release / "skyrmion_fenicsx").is_dir():
+        parser.error(f"{arguments.release} is not a checkout of this project")
+    given = {"release": (arguments.release, arguments.job, arguments.keep_release)}
     print("| Figure | Measured | Target | From |\n| --- | --- | --- | --- |")
     for name in names:
-        for figure in known[name]():
+        repeats = {"repeats": arguments.repeats} if arguments.repeats and name in LONG else {}
+        for figure in known[name](*given.get(name, ()), **repeats):
             row = f"| {figure.name} | {figure.value:.3g} | {figure.target} | {figure.detail} |"
             print(row, flush=True)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parts = f"of {', '.join(BENCHMARKS)}; and on request only, {', '.join(ON_REQUEST)}"
+    parser.add_argument("names", nargs="*", help=parts)
+    parser.add_argument("--repeats", type=int, help=f"runs to a median in {', '.join(LONG)}")
+    group = parser.add_argument_group("release")
+    group.add_argument(
+        "--release",
+        type=Path,
+        metavar="PATH",
+        help=f"a checkout of an earlier commit; by default {release.COMMIT} is exported",
+    )
+    group.add_argument("--job", action="append", choices=release.JOBS, help="may be repeated")
+    group.add_argument(
+        "--keep-release",
+        type=Path,
+        metavar="JSON",
+        help="reuse the release's figures that this file has, and add the others to it",
+    )
+    return parser
 
 
 main()

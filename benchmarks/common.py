@@ -1,6 +1,7 @@
 """The film that the benchmarks use, and ways to time it."""
 
 import math
+import os
 import shutil
 import statistics
 import subprocess
@@ -14,6 +15,8 @@ from typing import Any
 import skyrmion_fenicsx as sk
 
 ROOT = Path(__file__).parents[1]
+# The first release has no such key, and never twists.
+_NO_TWIST = {"twist": False} if "twist" in sk.Material.model_fields else {}
 START = sk.initial.Skyrmion(radius=15e-9)
 
 
@@ -25,9 +28,11 @@ class Figure:
     detail: str
 
 
-def cobalt_disk(strength: float = 4, radius: float = 40e-9, **options: Any) -> "sk.Film":
+def cobalt_disk(
+    strength: float = 4, radius: float = 40e-9, dmi: str = "bulk", **options: Any
+) -> "sk.Film":
     """`strength` is D in mJ/m²."""
-    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi="bulk", twist=False)
+    cobalt = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=strength * 1e-3, dmi=dmi, **_NO_TWIST)
     return sk.Film(sk.Disk(radius), cobalt, **options)
 
 
@@ -41,18 +46,24 @@ def medians(*jobs: Callable[[], Any], repeats: int = 5) -> list[float]:
     return [statistics.median(column) for column in zip(*rounds[1:], strict=True)]
 
 
+def counted(repeats: int) -> str:
+    return "one run" if repeats == 1 else f"median of {repeats}"
+
+
 def seconds(job: Callable[[], Any]) -> float:
     began = time.perf_counter()
     job()
     return time.perf_counter() - began
 
 
-def launch(*arguments: object, ranks: int = 1) -> str:
-    """Run Python as a process of its own, and give what it prints."""
+def launch(*arguments: object, ranks: int = 1, root: Path = ROOT) -> str:
+    """Run Python as a process of its own, with the package in `root`, and give what it prints."""
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    path = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": path}
+    done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout

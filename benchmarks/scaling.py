@@ -7,6 +7,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +15,31 @@ from mpi4py import MPI
 
 import skyrmion_fenicsx as sk
 
-from .common import START, Figure, cobalt_disk, launch, size_for
+from .common import START, Figure, cobalt_disk, counted, launch, size_for
+from .peers import our_everyday, our_films
+from .peers.comparisons import WIDE
 
 # A disk of 40 nm on ever finer cells, or an ever larger disk on cells of 1 nm.
 KINDS = ("finer cells", "a larger film")
+# With the full stray field: cobalt on cells of 1 nm, and the wide skyrmion in a disk 10 µm across.
+STRAY, TEN_MICRONS = "stray field", "ten microns"
 
 
-def growth() -> Iterator[Figure]:
+def growth(repeats: int = 5) -> Iterator[Figure]:
     for kind in KINDS:
-        small, large = _median_runs((kind, 1e5, 1), (kind, 1e6, 1))
+        small, large = _median_runs((kind, 1e5, 1), (kind, 1e6, 1), repeats=repeats)
         ratios = (large[name] / small[name] for name in ("total", "nodes"))
-        detail = f"{small['total']:.1f} s and {large['total']:.1f} s"
+        detail = f"{small['total']:.1f} s and {large['total']:.1f} s, {counted(repeats)}"
         name = f"Exponent of the total time from 100,000 to 1,000,000 nodes, {kind}"
         yield Figure(name, math.log(*ratios), "≤ 1.15", detail)
         yield _memory(large, kind)
 
 
-def ranks() -> Iterator[Figure]:
-    one, two = _median_runs((KINDS[0], 1e6, 1), (KINDS[0], 1e6, 2))
+def ranks(repeats: int = 5) -> Iterator[Figure]:
+    one, two = _median_runs((KINDS[0], 1e6, 1), (KINDS[0], 1e6, 2), repeats=repeats)
     for phase, target in (("solve", "≥ 1.5"), ("total", "")):
         name = f"One rank over two at 1,000,000 nodes, {phase}"
-        detail = f"{one[phase]:.1f} s and {two[phase]:.1f} s"
+        detail = f"{one[phase]:.1f} s and {two[phase]:.1f} s, {counted(repeats)}"
         yield Figure(name, one[phase] / two[phase], target, detail)
     yield _steps([one, two, *(_run(KINDS[0], 1e6, count) for count in (4, 8))])
 
@@ -48,6 +53,27 @@ def four_million() -> Iterator[Figure]:
     yield _steps(runs)
 
 
+def stray_field_ranks() -> Iterator[Figure]:
+    one, two = (_run(STRAY, 5e5, count) for count in (1, 2))
+    for phase, target in (("total", "≥ 1.6"), ("solve", "")):
+        name = f"One rank over two with the full stray field at {one['nodes']:,} nodes, {phase}"
+        detail = ", and ".join(
+            f"{run[phase]:.1f} s for {run['steps']} steps to {run['radius'] * 1e9:.4f} nm"
+            for run in (one, two)
+        )
+        yield Figure(name, one[phase] / two[phase], target, f"{detail}; {counted(1)}")
+
+
+def ten_microns() -> Iterator[Figure]:
+    run = _run(TEN_MICRONS, 0, 2)
+    detail = (
+        f"radius {run['radius'] * 1e9:.2f} nm, {run['verdict']}, {run['nodes']:,} nodes, "
+        f"{run['total']:.0f} s on {run['ranks']} ranks"
+    )
+    name = "Peak GB over all ranks for the wide skyrmion in a disk 10 µm across, at 1e-2"
+    yield Figure(name, run["bytes"] / 1e9, "< 8", detail)
+
+
 def _memory(run: dict[str, Any], kind: str) -> Figure:
     name = f"Peak kB a node at {run['nodes']:,} nodes, {kind}"
     return Figure(name, run["bytes"] / run["nodes"] / 1e3, "≤ 2.5", f"{run['bytes'] / 1e9:.2f} GB")
@@ -59,11 +85,14 @@ def _steps(runs: list[dict[str, Any]]) -> Figure:
     return Figure(name, max(steps) - min(steps), "a few", f"{steps} steps on all levels")
 
 
-def _median_runs(*jobs: tuple[str, float, int]) -> list[dict[str, Any]]:
+def _median_runs(*jobs: tuple[str, float, int], repeats: int) -> list[dict[str, Any]]:
     """They take turns, so that a slow spell of the machine meets them all."""
-    rounds = [[_run(*job) for job in jobs] for _ in range(5)]
+    rounds = [[_run(*job) for job in jobs] for _ in range(repeats)]
     return [
-        {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+        {
+            name: statistics.median(run[name] for run in runs)
+            for name in runs[0].keys() - {"verdict"}
+        }
         for runs in zip(*rounds, strict=True)
     ]
 
@@ -74,19 +103,36 @@ def _run(kind: str, nodes: float, count: int) -> dict[str, Any]:
         return dict(json.loads(launch(*arguments, ranks=count)))
 
 
-def _measure(kind: str, nodes: float, folder: Path) -> None:
-    """A default run, with its stability check. Memory includes the libraries, and saving."""
-    sk.minimize(cobalt_disk(mesh_size=4e-9), START)  # loads the forms
+def _warmed(kind: str, nodes: float) -> tuple["sk.Film", Any]:
+    """The film and its start, once a small one has loaded the forms."""
+    if kind == TEN_MICRONS:
+        our_everyday.warm_up(WIDE, None, 1e-2)
+        film = our_films.film(replace(WIDE, size=(10e-6, 10e-6)), accuracy=1e-2)
+        return film, our_films.start(WIDE)
+    small = cobalt_disk(mesh_size=4e-9)
     if kind == KINDS[0]:
         film = cobalt_disk(mesh_size=size_for(nodes))
     else:
         film = cobalt_disk(3, 40e-9 * 1e-9 / size_for(nodes), field=0.05, mesh_size=1e-9)
+    if kind == STRAY:
+        small, film = (
+            each.replace(material=each.material.replace(stray_field="full"))
+            for each in (small, film)
+        )
+    sk.minimize(small, START)
+    return film, START
+
+
+def _measure(kind: str, nodes: float, folder: Path) -> None:
+    """A default run, with its stability check. Memory includes the libraries, and saving."""
+    film, start = _warmed(kind, nodes)
     steps: list[int] = []
-    result = sk.minimize(film, START, callback=lambda step: steps.append(step.iteration > 0))
+    result = sk.minimize(film, start, callback=lambda step: steps.append(step.iteration > 0))
     assert result.converged and result.texture == "skyrmion"
     result.save(folder / "state.vtkhdf")
     peak = MPI.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
     figures = {"nodes": result.nodes, "ranks": result.ranks, "radius": result.radius}
+    figures["verdict"] = result.stability.verdict
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps({**result.seconds, **figures, "steps": sum(steps), "bytes": peak}))
 

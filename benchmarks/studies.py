@@ -10,7 +10,7 @@ import numpy as np
 
 import skyrmion_fenicsx as sk
 
-from .common import ROOT, START, Figure, cobalt_disk, launch, medians
+from .common import ROOT, START, Figure, cobalt_disk, counted, launch, medians
 
 EXAMPLES = ROOT / "skyrmion_fenicsx" / "examples"
 _skyrmion = partial(launch, "-m", "skyrmion_fenicsx")
@@ -58,7 +58,7 @@ def followed_sweep() -> Iterator[Figure]:
         yield Figure(name, point / single, "≤ 0.5", f"{point:.3f} s and {single:.3f} s")
 
 
-def grid_on_two_ranks() -> Iterator[Figure]:
+def grid_on_two_ranks(repeats: int = 3) -> Iterator[Figure]:
     settings = ["sweep.0.start=3 mJ/m^2", "sweep.0.stop=6 mJ/m^2", "sweep.1.start=0 mT"]
     settings += ["sweep.1.stop=300 mT", "sweep.0.count=20", "sweep.1.count=20"]
     settings += ["mesh={}", "output.pictures=false"]
@@ -69,10 +69,10 @@ def grid_on_two_ranks() -> Iterator[Figure]:
             arguments = ["run", EXAMPLES / "phases.toml", "--out", Path(folder), "--json"]
             assert len(json.loads(_skyrmion(*arguments, *options, ranks=ranks))["points"]) == 400
 
-    one, two = medians(partial(run, 1), partial(run, 2), repeats=3)
+    one, two = medians(partial(run, 1), partial(run, 2), repeats=repeats)
     yield Figure(
         "A grid of 400 points, one rank over two",
         one / two,
         "≥ 1.7",
-        f"{one:.0f} s and {two:.0f} s",
+        f"{one:.0f} s and {two:.0f} s, {counted(repeats)}",
     )

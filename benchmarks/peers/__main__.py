@@ -5,8 +5,8 @@ import math
 import sys
 from pathlib import Path
 
-from . import magnum, oommf, our_comparisons, ours, plot, table
-from .comparisons import COMPARISONS, ESCAPE, EVERYTHING
+from . import magnum, oommf, our_comparisons, our_everyday, ours, plot, table
+from .comparisons import COMPARISONS, ESCAPE, EVERYDAY, EVERYTHING
 from .problems import PROBLEMS, Problem
 from .record import PEERS, Record, available_cores, setting
 
@@ -40,7 +40,8 @@ def main() -> None:
         if name in PROBLEMS:
             _measure_ours(record, PROBLEMS[name])
         else:
-            record.samples[name] |= our_comparisons.measure(COMPARISONS[name])
+            side = our_everyday if COMPARISONS[name] in EVERYDAY else our_comparisons
+            record.samples[name] |= side.measure(COMPARISONS[name])
             print(table.comparison(record, name), end="\n\n", flush=True)
         record.save(arguments.out / f"peers{suffix}.json")
         if name in disks[-1:]:
@@ -50,13 +51,13 @@ def main() -> None:
 
 def _measure_peers(record: Record, name: str, arguments: argparse.Namespace) -> None:
     problem, found = EVERYTHING[name], {}
+    limits = arguments.threads, arguments.budget
     if arguments.oommf and oommf.takes_part(problem):
         print("  OOMMF", file=sys.stderr)
-        found["oommf"] = oommf.measure(problem, arguments.oommf, arguments.threads)
+        found["oommf"] = oommf.measure(problem, arguments.oommf, *limits)
     if arguments.peer_python:
         print("  magnum.np", file=sys.stderr)
         paths = our_comparisons.escape_paths() if problem is ESCAPE else {}
-        limits = arguments.threads, arguments.budget
         found["magnumnp"] = magnum.measure(name, arguments.peer_python, *limits, paths)
     record.samples[name] = {code: samples for code, (samples, _) in found.items()}
     for _, versions in found.values():
@@ -71,19 +72,23 @@ def _measure_ours(record: Record, problem: Problem) -> None:
         found["local"] = [ours.with_local_stray_field(problem, chosen)]
 
 
-def _earlier_peers(parser: argparse.ArgumentParser, path: Path, names: list[str]) -> Record:
-    try:
-        earlier = Record.load(path)
-    except (ValueError, KeyError, TypeError):
-        parser.error(f"{path} is not a peers.json of this benchmark")
-    samples = {
-        name: {code: rows for code, rows in earlier.samples[name].items() if code in PEERS}
-        for name in names
-        if name in earlier.samples
-    }
+def _earlier_peers(parser: argparse.ArgumentParser, paths: list[Path], names: list[str]) -> Record:
+    samples, settings = {}, []
+    for path in paths:
+        try:
+            earlier = Record.load(path)
+        except (ValueError, KeyError, TypeError):
+            parser.error(f"{path} is not a peers.json of this benchmark")
+        settings.append(earlier.peer_setting)
+        for name, codes in earlier.only(names).samples.items():
+            samples.setdefault(name, {}).update((c, codes[c]) for c in codes if c in PEERS)
+    sources = ", ".join(map(str, paths))
+    if len({(each["processor"], each["cores"], each["threads"]) for each in settings}) > 1:
+        parser.error(f"{sources} differ in their processor, cores or threads")
     if missing := [name for name in names if name not in samples]:
-        parser.error(f"{path} lacks {', '.join(missing)}; choose problems with --only")
-    return Record({}, earlier.peer_setting, str(path), samples)
+        parser.error(f"{sources} lacks {', '.join(missing)}; choose problems with --only")
+    versions = {code: version for each in settings for code, version in each["versions"].items()}
+    return Record({}, settings[0] | {"versions": versions}, sources, samples)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -95,8 +100,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--reuse-peers",
         type=_file,
+        nargs="+",
         metavar="PEERS_JSON",
-        help="measure only our side, against these figures; the outputs' names end in _reused",
+        help="measure only our side, against these files' figures, of which later ones win;"
+        " the outputs' names end in _reused",
     )
     parser.add_argument("--only", action="append", choices=EVERYTHING, help="may be repeated")
     parser.add_argument(
@@ -107,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         default=math.inf,
         metavar="SECONDS",
-        help="cut off magnum.np's runs, other than on disks, and report a lower bound",
+        help="cut off a peer's run after about this long, and report a lower bound",
     )
     parser.add_argument("--out", type=Path, default=Path("output/bench"))
     return parser

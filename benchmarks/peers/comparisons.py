@@ -1,10 +1,10 @@
-"""The comparisons beyond one skyrmion at rest: a stack, two motions and a barrier, in SI."""
+"""Beyond the small disks: everyday states, a stack, motions and a barrier, in SI."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .problems import MU0, NM, PROBLEMS
+from .problems import MU0, NM, PROBLEMS, TORQUES
 
 PS = 1e-12
 HBAR_OVER_2E = 1.054571817e-34 / (2 * 1.602176634e-19)
@@ -36,8 +36,14 @@ class Comparison:
     # Gilbert damping, and the times at which a motion is read.
     alpha: float = 1.0
     times: tuple[float, ...] = ()
-    # Where the peers' relaxation before a motion may stop, in A/m.
+    # Where the peers' relaxation may stop, in A/m.
     torques: tuple[float, ...] = ()
+    # A disk fills `size`.
+    is_disk: bool = False
+    # Along z, in A/m.
+    field: float = 0.0
+    # The fields of a hysteresis loop, along x, in T.
+    loop: tuple[float, ...] = ()
 
     def peer_anisotropy(self, layer: Layer) -> float:
         """A peer computes a demagnetising field only for the full stray field."""
@@ -57,6 +63,7 @@ STACK = Comparison(
     stray_field="full",
     # The error falls as the square of the cell: 1.8e-2 and 6.2e-3 with 60 and 100 a side.
     cells_nm=tuple(80 / count for count in (240, 256, 270, 288)),
+    torques=TORQUES,
 )
 SPACER, COUPLING = 0.8 * NM, -3e-4
 
@@ -132,5 +139,97 @@ def barrier_error(forward: float) -> float:
     return forward / 2.5196876e-20 - 1
 
 
-COMPARISONS = {each.name: each for each in (STACK, DRIVEN, PROBLEM_4, ESCAPE)}
+S_STATE = replace(
+    PROBLEM_4,
+    name="s_state",
+    goal="an error of 1e-3 in the mean m of problem 4's S state",
+    target=1e-3,
+    # The error is 1.2e-3 with 25 cells across.
+    cells_nm=tuple(125 / count for count in (28, 32, 40, 50)),
+    times=(),
+    torques=(3e2, 1e2, 30, 10, 3),
+)
+
+
+def s_state_error(mean_m: Sequence[float]) -> float:
+    """Against what second-order elements, OOMMF and mumax3 all converge to."""
+    return max((m - exact for m, exact in zip(mean_m, (0.96655, 0.12606, 0), strict=True)), key=abs)
+
+
+# The stray field more than doubles this skyrmion's radius, which is thus a soft mode.
+WIDE = Comparison(
+    "wide_skyrmion",
+    "a relative error of 1e-2 in the radius of a wide skyrmion",
+    target=1e-2,
+    size=(512 * NM, 512 * NM),
+    layers=(Layer(1 * NM, Ms=6e5, A=10e-12, K=3.8e5, D=1.5e-3),),
+    stray_field="full",
+    # The error falls about as the square of the cell: 5.8e-2 and 1.0e-2 on 4 and 2 nm.
+    cells_nm=(2.0, 512 / 270, 1.6),
+    torques=(3e2, 1e2, 30, 10, 3, 1),
+    is_disk=True,
+    field=1e3,
+)
+WIDE_START_RADIUS = 55 * NM
+
+
+def wide_error(radius: float | None) -> float | None:
+    """Against the radial equation, solved by Hankel transform."""
+    return radius and radius / (61.8965 * NM) - 1
+
+
+# From noise, each code finds a maze of its own. So a run is judged by its own last energy, and the
+# peers' cells are as far apart as our nodes. Their energies lack the exchange and DMI of the outer
+# half cell, which adds about D²/4A times its volume, or 4e-19 J.
+MAZE = Comparison(
+    "maze",
+    "a maze from random directions, with its energy within 1e-3 of where that code ends",
+    target=1e-3,
+    size=(300 * NM, 300 * NM),
+    layers=(replace(_COBALT, D=4.5e-3),),
+    stray_field="full",
+    cells_nm=(2.0,),
+    torques=(1e4, 3e3, 1e3, 1e2, 10),
+)
+MAZE_MESH_NM = 4.0  # at second order
+
+# From a vortex up to 144 mT, down to -144 mT, and up again.
+VORTEX_LOOP = Comparison(
+    "vortex_loop",
+    "a vortex disk's loop, with an error of 3e-2 in the mean m_x on the first rise",
+    target=3e-2,
+    size=(100 * NM, 100 * NM),
+    layers=(Layer(30 * NM, Ms=8e5, A=13e-12),),
+    stray_field="full",
+    # A stepped rim makes the error fall only as the cell: 5.9e-2 and 3.5e-2 on 4 and 2.5 nm.
+    cells_nm=(100 / 48, 2.0, 100 / 64),
+    torques=(3e3, 1e3, 1e2),
+    is_disk=True,
+    loop=tuple(18e-3 * step for step in (*range(1, 8), *range(8, -8, -1), *range(-8, 9))),
+)
+VORTEX_CORE = 10 * NM  # of every code's start
+# From second-order elements, on which 4 and 3 nm agree. The vortex leaves at about 122 mT.
+_FIRST_RISE = (0.0951, 0.1885, 0.2789, 0.3659, 0.4513, 0.5416, 0.9963, 0.9966)
+
+
+def loop_error(mean_mx: Sequence[float]) -> float:
+    """The largest on the first rise, so the vortex must also leave at the right step.
+
+    The way back is not judged: a code with no check of stability may rest on a saddle there.
+    """
+    return max((m - exact for m, exact in zip(mean_mx, _FIRST_RISE, strict=False)), key=abs)
+
+
+def loop_remark(mean_mx: Sequence[float]) -> str:
+    """The fields that end the largest step of the first rise, and of the fall."""
+    fields, top = VORTEX_LOOP.loop, len(_FIRST_RISE)
+
+    def jump(steps: range) -> float:
+        return 1e3 * fields[max(steps, key=lambda i: abs(mean_mx[i] - mean_mx[i - 1]))]
+
+    return f"jumps at {jump(range(1, top)):g} mT up and {jump(range(top, 3 * top)):g} mT down"
+
+
+EVERYDAY = (S_STATE, WIDE, MAZE, VORTEX_LOOP)
+COMPARISONS = {each.name: each for each in (*EVERYDAY, STACK, DRIVEN, PROBLEM_4, ESCAPE)}
 EVERYTHING = PROBLEMS | COMPARISONS

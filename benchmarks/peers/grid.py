@@ -1,12 +1,27 @@
-"""A film on square cells, as the peers see it: its start, and the skyrmion in a state."""
+"""A film on square cells, as the peers see it: its constants, its start, and a state's error."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from .comparisons import PROBLEM_4, SKYRMION_RADIUS, UNIFORM_START, Comparison, Layer
-from .problems import NM, START_RADIUS, Problem
+from .comparisons import (
+    MAZE,
+    PROBLEM_4,
+    S_STATE,
+    SKYRMION_RADIUS,
+    UNIFORM_START,
+    VORTEX_CORE,
+    VORTEX_LOOP,
+    WIDE,
+    WIDE_START_RADIUS,
+    Comparison,
+    Layer,
+    s_state_error,
+    wide_error,
+)
+from .problems import NM, START_RADIUS, THICKNESS, Problem
 
 ANGLES = np.linspace(0, 2 * math.pi, 256, endpoint=False)
 RAYS = np.array([np.cos(ANGLES), np.sin(ANGLES)])
@@ -68,18 +83,44 @@ class DiskGrid(Grid):
         super().__init__((2 * problem.disk_radius,) * 2, cell_nm, 0.8 * problem.disk_radius)
         self.problem = problem
         self.inside = np.hypot(self.x, self.y) <= problem.disk_radius
+        self.layer = Layer(THICKNESS, problem.Ms, problem.A, problem.peer_anisotropy, problem.D)
 
     def start(self) -> np.ndarray:
         """Zero outside the disk."""
         return self.skyrmion(self.problem, START_RADIUS) * self.inside[..., None]
 
+    def error(self, m: np.ndarray) -> float | None:
+        return self.problem.error(self.radius(m[..., 2] * self.inside))
 
-class RectangleGrid(Grid):
+
+class ComparisonGrid(Grid):
     def __init__(self, comparison: Comparison, cell_nm: float) -> None:
-        super().__init__(comparison.size, cell_nm, 1.5 * SKYRMION_RADIUS)
-        self.comparison = comparison
+        half, lowest = comparison.size[0] / 2, comparison.layers[0]
+        reach = 0.8 * half if comparison.is_disk else 1.5 * SKYRMION_RADIUS
+        super().__init__(comparison.size, cell_nm, reach)
+        self.problem = comparison
+        self.inside = np.hypot(self.x, self.y) <= (half if comparison.is_disk else math.inf)
+        self.layer = replace(lowest, K=comparison.peer_anisotropy(lowest))
 
     def start(self, layer: int = 0) -> np.ndarray:
-        if self.comparison is PROBLEM_4:
-            return np.full((*self.shape, 3), UNIFORM_START / np.linalg.norm(UNIFORM_START))
-        return (-1) ** layer * self.skyrmion(self.comparison.layers[layer], SKYRMION_RADIUS)
+        """Zero outside the film."""
+        if self.problem in (PROBLEM_4, S_STATE):
+            m = np.full((*self.shape, 3), UNIFORM_START)
+        elif self.problem is MAZE:
+            m = np.random.default_rng(0).normal(size=(*self.shape, 3))
+        elif self.problem is VORTEX_LOOP:
+            m = np.stack([-self.y, self.x, np.full(self.shape, VORTEX_CORE)], axis=-1)
+        else:
+            radius = WIDE_START_RADIUS if self.problem is WIDE else SKYRMION_RADIUS
+            m = (-1) ** layer * self.skyrmion(self.problem.layers[layer], radius)
+        return m / np.linalg.norm(m, axis=-1, keepdims=True) * self.inside[..., None]
+
+    def error(self, m: np.ndarray) -> float | None:
+        """None for a maze, which has no one right state."""
+        if self.problem is S_STATE:
+            return s_state_error(m.mean(axis=(0, 1)).tolist())
+        return wide_error(self.radius(m[..., 2] * self.inside)) if self.problem is WIDE else None
+
+
+def grid_for(problem: Problem | Comparison, cell_nm: float) -> DiskGrid | ComparisonGrid:
+    return (DiskGrid if isinstance(problem, Problem) else ComparisonGrid)(problem, cell_nm)

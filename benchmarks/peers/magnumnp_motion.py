@@ -4,7 +4,6 @@ import math
 import time
 from contextlib import suppress
 from functools import partial
-from itertools import product
 from operator import itemgetter
 
 import magnumnp
@@ -20,8 +19,8 @@ from .comparisons import (
     crossing_error,
     position_error,
 )
-from .grid import RectangleGrid
-from .magnumnp_minima import LONGEST_STEPS, MAX_ITERATIONS, STANCES, chiral_terms, warm_step_seconds
+from .grid import ComparisonGrid
+from .magnumnp_minima import LONGEST_STEPS, MAX_ITERATIONS, STANCES, build, fastest_setting
 from .problems import MU0
 from .search import Sample, with_median
 
@@ -39,38 +38,6 @@ class LimitedSolver(magnumnp.LLGSolver):
         return super().dm(*arguments, **options)
 
 
-def build(grid: RectangleGrid):
-    comparison, (layer,) = grid.comparison, grid.comparison.layers
-    mesh = magnumnp.Mesh((*grid.shape, 1), (grid.cell, grid.cell, layer.thickness))
-    state = magnumnp.State(mesh)
-    state.material = {
-        "Ms": layer.Ms,
-        "A": layer.A,
-        "Di": layer.D,
-        "Ku": comparison.peer_anisotropy(layer),
-        "Ku_axis": [0.0, 0.0, 1.0],
-        "alpha": comparison.alpha,
-    }
-    state.m = torch.tensor(grid.start()[:, :, None, :])
-    if comparison is PROBLEM_4:
-        return state, [magnumnp.ExchangeField(), magnumnp.DemagField()]
-    return state, chiral_terms(state)
-
-
-def fastest_setting(state, terms, threads: int) -> tuple[str, int]:
-    """Eager or compiled, and one thread or all: on a small grid, one can beat several."""
-
-    def seconds(setting: tuple[str, int]) -> float:
-        mode, count = setting
-        torch.set_num_threads(count)
-        return min(warm_step_seconds(state, terms, mode) for _ in range(5))
-
-    torch.compiler.reset()  # or a second grid gets slower kernels, made for shapes of any size
-    mode, count = min(product(STANCES, {1, threads}), key=seconds)
-    torch.set_num_threads(count)
-    return mode, count
-
-
 def drive(comparison: Comparison, state):
     if comparison is PROBLEM_4:
         return magnumnp.ExternalField(state.Constant([B / MU0 for B in SWITCHING_FIELD]))
@@ -81,8 +48,9 @@ def drive(comparison: Comparison, state):
 
 
 def move(comparison: Comparison, threads: int, budget: float, cell_nm: float) -> list[Sample]:
-    grid = RectangleGrid(comparison, cell_nm)
+    grid = ComparisonGrid(comparison, cell_nm)
     state, terms = build(grid)
+    state.material["alpha"] = comparison.alpha
     start, driven = state.m, [*terms, drive(comparison, state)]
     mode, threads = fastest_setting(state, driven, threads)
 

@@ -6,7 +6,7 @@ import torch
 from magnumnp.field_terms import demag
 
 from .comparisons import COUPLING, SPACER, STACK, stack_error
-from .grid import RectangleGrid
+from .grid import ComparisonGrid
 from .magnumnp_minima import chiral_terms, minimise
 from .search import Sample
 
@@ -42,7 +42,7 @@ class UnequalCellsDemag(magnumnp.DemagFieldNonEquidistant):
                 self._N[target][source] = [[ratio * N for N in r] for r in self._N[target][source]]
 
 
-def build(grid: RectangleGrid):
+def build(grid: ComparisonGrid):
     lower, upper = STACK.layers
     cells = (grid.cell, grid.cell, [lower.thickness, SPACER, upper.thickness])
     state = magnumnp.State(magnumnp.Mesh((*grid.shape, 3), cells, pbc=(IMAGES, IMAGES, 0)))
@@ -56,9 +56,9 @@ def build(grid: RectangleGrid):
 
 
 def relax_stack(budget: float, cell_nm: float) -> list[Sample]:
-    grid = RectangleGrid(STACK, cell_nm)
+    grid = ComparisonGrid(STACK, cell_nm)
 
     def error(m: np.ndarray) -> float | None:
         return stack_error([grid.radius(m[:, :, LOWER, 2]), grid.radius(-m[:, :, UPPER, 2])])
 
-    return minimise(*build(grid), cell_nm, error, budget)
+    return minimise(*build(grid), STACK, cell_nm, error, budget)

@@ -9,9 +9,8 @@ import torch
 from scipy.interpolate import CubicSpline
 
 from .comparisons import ESCAPE, barrier_error
-from .grid import RectangleGrid
-from .magnumnp_minima import STANCES
-from .magnumnp_motion import build, fastest_setting
+from .grid import ComparisonGrid
+from .magnumnp_minima import STANCES, build, fastest_setting
 from .search import Sample, cut_off
 
 IMAGES = 24  # with 17, their spacing alone moves the barrier by 2e-2
@@ -20,7 +19,8 @@ STEPS = 3  # of the solver's default length, 10 ps; five more move the barrier b
 
 def relax_string(paths: Path, threads: int, budget: float, cell_nm: float) -> list[Sample]:
     """A sample for each step. The first that counts is the one from which all are accurate."""
-    state, terms = build(RectangleGrid(ESCAPE, cell_nm))
+    state, terms = build(ComparisonGrid(ESCAPE, cell_nm))
+    state.material["alpha"] = ESCAPE.alpha
     mode, threads = fastest_setting(state, terms, threads)
     images = list(torch.tensor(np.load(paths)[str(cell_nm)]))
     solver = magnumnp.StringSolver(terms, IMAGES)

@@ -9,25 +9,26 @@ from pathlib import Path
 import magnumnp
 import torch
 
-from .comparisons import COMPARISONS, ESCAPE, STACK
-from .magnumnp_minima import relax_disk
+from .comparisons import DRIVEN, ESCAPE, EVERYTHING, PROBLEM_4, STACK, VORTEX_LOOP
+from .magnumnp_loop import follow_loop
+from .magnumnp_minima import relax
 from .magnumnp_motion import move
 from .magnumnp_stack import relax_stack
 from .magnumnp_string import relax_string
-from .problems import PROBLEMS
 from .search import Sample, refine_until_accurate
 
 
 def measure(name: str, threads: int, budget: float, folder: Path) -> list[Sample]:
-    if name in PROBLEMS:
-        return refine_until_accurate(partial(relax_disk, PROBLEMS[name]))
-    comparison = COMPARISONS[name]
+    problem = EVERYTHING[name]
     runs = {
         STACK: partial(relax_stack, budget),
+        DRIVEN: partial(move, problem, threads, budget),
+        PROBLEM_4: partial(move, problem, threads, budget),
         ESCAPE: partial(relax_string, folder / "paths.npz", threads, budget),
+        VORTEX_LOOP: partial(follow_loop, threads, budget),
     }
-    run = runs.get(comparison, partial(move, comparison, threads, budget))
-    return refine_until_accurate(run, comparison.cells_nm, comparison.target)
+    run = runs.get(problem, partial(relax, problem, threads, budget))
+    return refine_until_accurate(run, problem)
 
 
 def main(name: str, threads: str, budget: str, folder: str) -> None:

@@ -1,13 +1,14 @@
 """Run OOMMF's conjugate-gradient minimiser and its Runge–Kutta evolvers, through boxsi."""
 
+import math
 import os
 import pwd
 import re
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,22 +16,27 @@ import numpy as np
 from .comparisons import (
     CURRENT,
     DRIVEN,
+    EVERYDAY,
+    MAZE,
     PROBLEM_4,
     SWITCHING_FIELD,
+    VORTEX_LOOP,
     Comparison,
     crossing_error,
+    loop_error,
+    loop_remark,
     position_error,
 )
-from .grid import DiskGrid, Grid, RectangleGrid
+from .grid import ComparisonGrid, DiskGrid, grid_for
 from .oommf_files import read_m, read_table, write_m
-from .problems import MU0, THICKNESS, Problem
-from .search import TORQUES, Sample, has_settled, refine_until_accurate, with_median
+from .problems import MU0, Problem
+from .search import Sample, cut_off, has_settled, judged, refine_until_accurate, with_median
 
 MIF = Path(__file__).with_name("problem.mif")
 USER_FOR_ROOT = "nobody"  # OOMMF refuses to run as root
 # The fastest method that we found for each motion, and its bound on a step's error in degrees.
 STEPPING = {DRIVEN: ("rk2heun", 0.2), PROBLEM_4: ("rkf54", 2.0)}
-TRIAL_TIMES = {DRIVEN: 1e-11, PROBLEM_4: 1e-9}
+TRIAL_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Run:
     m: np.ndarray
     # One row a stage. The first marks the end of the set-up.
     table: list[dict[str, float]]
+    # On its steps, or 0.
+    limit: int
 
     def column(self, name: str) -> list[float]:
         (key,) = (key for key in self.table[0] if key.endswith(name))
@@ -52,25 +60,23 @@ class Run:
     def steps(self) -> int:
         return int(self.column("::Iteration")[-1])
 
+    @property
+    def is_cut_off(self) -> bool:
+        return 0 < self.limit <= self.steps + 1
+
 
 def takes_part(problem: Problem | Comparison) -> bool:
-    return isinstance(problem, Problem) or problem in STEPPING
+    return isinstance(problem, Problem) or problem in (*EVERYDAY, *STEPPING)
 
 
 def measure(
-    problem: Problem | Comparison, script: Path, threads: int
+    problem: Problem | Comparison, script: Path, threads: int, budget: float
 ) -> tuple[list[Sample], dict[str, str]]:
     """The samples, and the version that gave them. `script` is oommf.tcl."""
-    if isinstance(problem, Problem):
-        samples = refine_until_accurate(partial(_minimise, problem, script, threads))
-    else:
-        move = partial(_move, problem, script, _faster_threads(problem, script, threads))
-        samples = refine_until_accurate(
-            lambda cell_nm: [move(cell_nm, torque) for torque in problem.torques],
-            problem.cells_nm,
-            problem.target,
-        )
-        samples = with_median(samples, move, problem.target)
+    grids = cache(lambda cell_nm: Runs(problem, script, threads, budget, cell_nm))
+    samples = refine_until_accurate(lambda cell_nm: grids(cell_nm).ladder(), problem)
+    if isinstance(problem, Comparison) and problem is not MAZE:
+        samples = with_median(samples, lambda cell, torque: grids(cell).at(torque), problem.target)
     return samples, {"oommf": version(script)}
 
 
@@ -78,47 +84,75 @@ def version(script: Path) -> str:
     return re.search(r"\d+\.\d\S*", _call(script, "+version"))[0]
 
 
-def _minimise(problem: Problem, script: Path, threads: int, cell_nm: float) -> list[Sample]:
-    """One run a tolerance: a stage for each would restart the conjugate directions, and cost."""
-    grid, samples = DiskGrid(problem, cell_nm), []
-    film = {"thickness": THICKNESS, "Ms": problem.Ms, "A": problem.A, "D": problem.D}
-    film |= {"K": problem.peer_anisotropy, "demag": int(problem.stray_field == "full")}
-    for torque in TORQUES:
-        run = _run(script, threads, grid, grid.start(), **film, torque=torque)
-        error = problem.error(grid.radius(run.m[..., 2] * grid.inside))
-        samples.append(Sample(cell_nm, torque, error, run.seconds, run.steps))
-        if has_settled(samples):
-            break
-    return samples
+class Runs:
+    """Those on one grid. OOMMF has no limit on time, so the budget becomes one on its steps."""
 
+    def __init__(
+        self,
+        problem: Problem | Comparison,
+        script: Path,
+        threads: int,
+        budget: float,
+        cell_nm: float,
+    ) -> None:
+        self._problem, self._cell_nm, self._budget = problem, cell_nm, budget
+        self._grid = grid_for(problem, cell_nm)
+        self._run = partial(_run, script, self._grid)
+        self._threads, self._limit = threads, 0
+        if isinstance(problem, Comparison):
+            # On a small grid, one thread can beat several. A trial decides.
+            job = _motion(problem) if problem in STEPPING else {"torque": 1e-3}
+            trial = partial(self._run, self._grid.start(), limit=TRIAL_STEPS, **job)
+            trials = {count: trial(count) for count in {1, threads}}
+            self._threads = min(trials, key=lambda count: trials[count].seconds)
+            self._pace(trials[self._threads])
 
-def _faster_threads(comparison: Comparison, script: Path, threads: int) -> int:
-    """On a small grid, one thread can beat several. A trial motion decides."""
-    if threads == 1:
-        return 1
-    grid = RectangleGrid(comparison, comparison.cells_nm[1])
-    trial = _film(comparison) | _motion(comparison) | {"times": TRIAL_TIMES[comparison]}
-    return min(1, threads, key=lambda n: _run(script, n, grid, grid.start(), **trial).seconds)
+    def ladder(self) -> list[Sample]:
+        """One run a tolerance: stages would restart the conjugate directions, and cost."""
+        problem, samples = self._problem, []
+        for torque in problem.torques:
+            last = self.at(torque)
+            if last.is_cut_off:
+                samples = judged(samples, problem)
+                cost = last.seconds, last.iterations, last.remark
+                return [*samples, cut_off(samples, self._cell_nm, *cost, problem.target)]
+            samples.append(last)
+            if isinstance(problem, Problem) and has_settled(samples):
+                break
+        return judged(samples, problem)
 
+    def at(self, torque: float) -> Sample:
+        problem, m, relaxing = self._problem, self._grid.start(), 0.0
+        job, remark = {"torque": torque}, f"threads: {self._threads}"
+        if problem in STEPPING:
+            start = self._run(m, self._threads, **job)
+            job, m, relaxing = _motion(problem), start.m, start.seconds
+            remark = f"{relaxing:.2g} s to relax, {remark}"
+        elif problem is VORTEX_LOOP:
+            job["loop"] = ",".join(str(B / MU0) for B in problem.loop)
+        run = self._run(m, self._threads, limit=self._limit, **job)
+        self._pace(run)
+        sample = Sample(self._cell_nm, torque, None, relaxing + run.seconds, run.steps, remark)
+        if run.is_cut_off:
+            return replace(sample, is_cut_off=True)
+        return self._read(run, replace(sample, remark=f"{run.steps} steps, {remark}"))
 
-def _move(
-    comparison: Comparison, script: Path, threads: int, cell_nm: float, torque: float
-) -> Sample:
-    grid, film = RectangleGrid(comparison, cell_nm), _film(comparison)
-    start = _run(script, threads, grid, grid.start(), **film, torque=torque)
-    run = _run(script, threads, grid, start.m, **film, **_motion(comparison))
-    if comparison is DRIVEN:
-        error = position_error(grid.position(run.m[..., 2]))
-    else:
-        error = crossing_error(run.column("::mx")[1:])
-    remark = f"{run.steps} steps, {start.seconds:.2g} s to relax, threads: {threads}"
-    return Sample(cell_nm, torque, error, start.seconds + run.seconds, run.steps, remark)
+    def _read(self, run: Run, sample: Sample) -> Sample:
+        problem, mean_mx = self._problem, run.column("::mx")[1:]
+        if problem is DRIVEN:
+            return replace(sample, error=position_error(self._grid.position(run.m[..., 2])))
+        if problem is PROBLEM_4:
+            return replace(sample, error=crossing_error(mean_mx))
+        if problem is VORTEX_LOOP:
+            remark = f"{loop_remark(mean_mx)}, {sample.remark}"
+            return replace(sample, error=loop_error(mean_mx), remark=remark)
+        if problem is MAZE:
+            return replace(sample, energy=run.column(":Total energy")[-1])
+        return replace(sample, error=self._grid.error(run.m))
 
-
-def _film(comparison: Comparison) -> dict[str, float]:
-    (layer,) = comparison.layers
-    demag = int(comparison.stray_field == "full")
-    return vars(layer) | {"K": comparison.peer_anisotropy(layer), "demag": demag}
+    def _pace(self, run: Run) -> None:
+        if self._budget < math.inf and run.seconds > 0:
+            self._limit = max(math.ceil(self._budget * run.steps / run.seconds), TRIAL_STEPS)
 
 
 def _motion(comparison: Comparison) -> dict[str, float | str]:
@@ -132,7 +166,15 @@ def _motion(comparison: Comparison) -> dict[str, float | str]:
     }
 
 
-def _run(script: Path, threads: int, grid: Grid, m: np.ndarray, **parameters: float | str) -> Run:
+def _run(
+    script: Path,
+    grid: DiskGrid | ComparisonGrid,
+    m: np.ndarray,
+    threads: int,
+    **parameters: float | str,
+) -> Run:
+    demag = int(grid.problem.stray_field == "full")
+    parameters |= vars(grid.layer) | {"demag": demag, "Hz": grid.problem.field}
     half_x, half_y = (count * grid.cell / 2 for count in grid.shape)
     parameters |= {"half_x": half_x, "half_y": half_y, "cell": grid.cell}
     words = " ".join(f"{name} {value}" for name, value in parameters.items())
@@ -148,9 +190,12 @@ def _run(script: Path, threads: int, grid: Grid, m: np.ndarray, **parameters: fl
         options = ["-threads", str(threads), "-nice", "0", "-kill", "all", "-parameters", words]
         _call(script, "boxsi", *options, mif, OOMMF_HOSTPORT=port)
         run = Run(
-            read_m(grid.shape, next(folder.glob("run-*.omf"))), read_table(folder / "run.odt")
+            read_m(grid.shape, next(folder.glob("run-*.omf"))),
+            read_table(folder / "run.odt"),
+            parameters.get("limit", 0),
         )
-    if parameters["D"] and not run.column("dmi:Energy")[0] < 0:
+    # Noise has no chirality.
+    if parameters["D"] and grid.problem is not MAZE and not run.column("dmi:Energy")[0] < 0:
         raise RuntimeError("OOMMF's DMI does not favour the chirality of the start")
     return run
 

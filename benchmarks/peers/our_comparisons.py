@@ -10,24 +10,20 @@ import numpy as np
 import skyrmion_fenicsx as sk
 
 from .comparisons import (
-    COUPLING,
     CURRENT,
     DRIVEN,
     ESCAPE,
     PROBLEM_4,
-    SKYRMION_RADIUS,
-    SPACER,
     STACK,
     SWITCHING_FIELD,
-    UNIFORM_START,
     Comparison,
     barrier_error,
     crossing_error,
     position_error,
     stack_error,
 )
-from .grid import RectangleGrid
-from .problems import NM
+from .grid import ComparisonGrid
+from .our_films import film, start
 from .search import Sample, by_grid, with_median
 
 # The error, the count of steps if there is one, and the result.
@@ -57,54 +53,43 @@ def _timed(solve: Callable[..., Outcome], size_nm: float | None, tolerance: floa
     return Sample(size_nm, tolerance, error, seconds, steps, remark)
 
 
-def _film(comparison: Comparison, size_nm: float | None) -> "sk.Film":
-    lowest, *others = (dict(vars(layer)) for layer in comparison.layers)
-    thickness = lowest.pop("thickness")
-    lowest["alpha"] = comparison.alpha
-    material = sk.Material(**lowest, dmi="interfacial", stray_field=comparison.stray_field)
-    mesh = {"mesh_size": size_nm * NM, "order": 2} if size_nm else {}
-    if not others:
-        return sk.Film(sk.Rectangle(comparison.size), material, thickness=thickness, **mesh)
-    layers = [sk.Layer(thickness), sk.Layer(**others[0], spacer=SPACER, J=COUPLING)]
-    return sk.Film(sk.Rectangle(comparison.size, periodic="xy"), material, layers=layers, **mesh)
-
-
-def _skyrmion() -> "sk.initial.Skyrmion":
-    return sk.initial.Skyrmion(radius=SKYRMION_RADIUS)
-
-
 def _relax_stack(size_nm: float | None, tolerance: float | None) -> Outcome:
     solver = {"tolerance": tolerance, "saddles": "ignore"} if size_nm else {}
-    result = sk.minimize(_film(STACK, size_nm), _skyrmion(), **solver)
+    result = sk.minimize(film(STACK, size_nm), start(STACK), **solver)
     return stack_error([layer.radius for layer in result.layers]), result.iterations, result
 
 
-def _evolve(comparison: Comparison, size_nm: float | None, tolerance: float | None, start, drive):
+def _evolve(comparison: Comparison, size_nm: float | None, tolerance: float | None, drive):
     """Beside the peers, keep only what they keep, and leave out the check of stability."""
-    film = _film(comparison, size_nm)
     solver = {"saddles": "ignore", "tolerance": _RELAXATION_TOLERANCE}
     lean = {"interval": comparison.times[0], "frames": 1, "solver": solver}
     options = {"tolerance": tolerance, **lean} if size_nm else {}
-    return sk.evolve(film, start, comparison.times[-1], drives=[drive], **options)
+    return sk.evolve(
+        film(comparison, size_nm),
+        start(comparison),
+        comparison.times[-1],
+        drives=[drive],
+        **options,
+    )
 
 
 def _push(size_nm: float | None, tolerance: float | None) -> Outcome:
     drive = sk.drives.SpinOrbit(J=(CURRENT, 0.0), spin_hall_angle=1.0)
-    result = _evolve(DRIVEN, size_nm, tolerance, _skyrmion(), drive)
+    result = _evolve(DRIVEN, size_nm, tolerance, drive)
     position = next(([each.x, each.y] for each in result.skyrmions), None)
     return position_error(position), result.dynamics.steps, result
 
 
 def _switch(size_nm: float | None, tolerance: float | None) -> Outcome:
-    start, drive = sk.initial.Uniform(UNIFORM_START), sk.drives.Field(B=SWITCHING_FIELD)
-    result = _evolve(PROBLEM_4, size_nm, tolerance, start, drive)
+    drive = sk.drives.Field(B=SWITCHING_FIELD)
+    result = _evolve(PROBLEM_4, size_nm, tolerance, drive)
     mean_mx = np.interp(PROBLEM_4.times, result.trace["t"], result.trace["mean_mx"])
     return crossing_error(mean_mx.tolist()), result.dynamics.steps, result
 
 
 def _escape(size_nm: float | None, tolerance: float | None) -> Outcome:
     to = sk.initial.Uniform()
-    result = sk.barrier(_film(ESCAPE, size_nm), _skyrmion(), to, tolerance=tolerance)
+    result = sk.barrier(film(ESCAPE, size_nm), start(ESCAPE), to, tolerance=tolerance)
     return barrier_error(result.barrier.forward), 0, result
 
 
@@ -115,7 +100,7 @@ def escape_paths() -> dict[str, np.ndarray]:
     # The converged states take the places of those on the string's coarse mesh.
     states[0], states[result.path["energy"].argmax()] = result, result.saddle
     for cell_nm in ESCAPE.cells_nm:
-        grid = RectangleGrid(ESCAPE, cell_nm)
+        grid = ComparisonGrid(ESCAPE, cell_nm)
         points = np.column_stack([grid.x.ravel(), grid.y.ravel()])
         images = [state.sample(points).reshape(*grid.shape, 1, 3) for state in states]
         paths[str(cell_nm)] = np.array(images)

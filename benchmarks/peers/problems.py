@@ -8,6 +8,9 @@ MU0 = 4e-7 * math.pi
 THICKNESS = 1 * NM
 START_RADIUS = 15 * NM
 TARGET_ERROR = 1e-3
+CELLS_NM = (2.0, 1.25, 1.0, 0.8, 0.625, 0.5, 0.4, 1 / 3, 0.25)
+# The largest |m × m × H| in A/m, in half decades.
+TORQUES = tuple(10 ** (exponent / 2) for exponent in range(8, -3, -1))
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Problem:
     # From a spectral solution of the radial equation; by Hankel transform for the full stray field.
     reference_radius: float
     target: float = TARGET_ERROR
+    # As for a Comparison.
+    cells_nm: tuple[float, ...] = CELLS_NM
+    torques: tuple[float, ...] = TORQUES
+    field: float = 0.0
 
     @property
     def effective_anisotropy(self) -> float:

@@ -16,12 +16,13 @@ from .search import Sample, coarsest
 PEERS = ("magnumnp", "oommf")
 OURS = ("fixed_mesh", "accuracy")
 # These have no ladder, so their first run counts.
-SINGLE = ("accuracy", "local", "defaults")
+SINGLE = ("accuracy", "tighter", "local", "defaults")
 LABELS = {
     "magnumnp": "magnum.np",
     "oommf": "OOMMF",
     "fixed_mesh": "ours, fixed mesh",
     "accuracy": "ours, by accuracy",
+    "tighter": "ours, by a tighter accuracy",
     "defaults": "ours, defaults",
     "local": "ours, local stray field",
 }
@@ -46,6 +47,12 @@ class Record:
     def ratio(self, name: str, code: str, other: str) -> float | None:
         above, below = self.chosen(name, code), self.chosen(name, other)
         return above.seconds / below.seconds if above and below else None
+
+    def lower_bound(self, name: str, peer: str, ours: str) -> float | None:
+        """On the ratio, where the budget cut the peer off."""
+        samples, below = self.samples[name].get(peer), self.chosen(name, ours)
+        is_bound = samples and samples[-1].is_cut_off and below
+        return samples[-1].seconds / below.seconds if is_bound else None
 
     def only(self, names: Container[str]) -> Self:
         return replace(self, samples={n: s for n, s in self.samples.items() if n in names})

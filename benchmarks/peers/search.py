@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, takewhile
 
-from .problems import TARGET_ERROR
+from .comparisons import MAZE, Comparison
+from .problems import TARGET_ERROR, Problem
 
-CELLS_NM = (2.0, 1.25, 1.0, 0.8, 0.625, 0.5, 0.4, 1 / 3, 0.25)
-# The largest |m × m × H| in A/m, in half decades.
-TORQUES = tuple(10 ** (exponent / 2) for exponent in range(8, -3, -1))
 REPEATS = 5
 LONG_SECONDS = 5.0  # a run that takes longer is timed once
 
@@ -30,6 +28,8 @@ class Sample:
     remark: str = ""
     # Out of time. `seconds` is then a lower bound, for finer grids too.
     is_cut_off: bool = False
+    # Of a maze, in J.
+    energy: float | None = None
 
     def __str__(self) -> str:
         error = "none" if self.error is None else f"{self.error:+.2e}"
@@ -73,18 +73,27 @@ def has_settled(samples: Sequence[Sample]) -> bool:
     return max(errors) - min(errors) < max(distance_from_target / 2, TARGET_ERROR / 20)
 
 
+def judged(samples: list[Sample], problem: Problem | Comparison) -> list[Sample]:
+    """One grid's samples. The error of a maze is the energy that it has yet to lose."""
+    if problem is not MAZE:
+        return samples
+    last = samples[-1].energy if samples else None
+    return [
+        replace(s, error=s.energy / last - 1, remark=f"{s.remark}, ends at {last:.4g} J")
+        for s in samples
+    ]
+
+
 def refine_until_accurate(
-    run: Callable[[float], list[Sample]],
-    cells_nm: Sequence[float] = CELLS_NM,
-    bound: float = TARGET_ERROR,
+    run: Callable[[float], list[Sample]], problem: Problem | Comparison
 ) -> list[Sample]:
     """A peer keeps its first accurate grid, even if its stepped rim makes a finer one worse."""
     samples = []
-    for cell_nm in cells_nm:
+    for cell_nm in problem.cells_nm:
         on_grid = run(cell_nm)
         samples += on_grid
         print(*(f"    {sample}" for sample in on_grid[-1:]), file=sys.stderr)
-        if loosest(on_grid, bound) or any(sample.is_cut_off for sample in on_grid):
+        if loosest(on_grid, problem.target) or any(sample.is_cut_off for sample in on_grid):
             break
     return samples
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from statistics import geometric_mean
 
-from .comparisons import COMPARISONS
+from .comparisons import COMPARISONS, EVERYDAY
 from .problems import PROBLEMS, TARGET_ERROR
 from .record import LABELS, OURS, PEERS, Record
 
 # The geometric means leave out the full stray field, which is a different kind of work.
 AVERAGED = [name for name, problem in PROBLEMS.items() if problem.stray_field != "full"]
+CHECKED = [problem.name for problem in EVERYDAY]
 
 
 def markdown(record: Record) -> str:
@@ -30,7 +31,8 @@ def _joined(*parts: Iterator[str]) -> str:
 def _heading(record: Record, goal: str) -> Iterator[str]:
     ours, peers = record.our_setting, record.peer_setting
     yield f"Seconds to {goal}, on {ours['processor']}."
-    yield "Ours: one process, with meshing, assembly and analysis."
+    checked = ", and the check of stability" * all(name in CHECKED for name in record.samples)
+    yield f"Ours: one process, with meshing, assembly and analysis{checked}."
     yield f"Peers: the solver alone, on up to {peers['threads']} of {peers['cores']} cores."
     if record.peers_reused_from:
         yield (
@@ -56,24 +58,19 @@ def _runs(record: Record) -> Iterator[str]:
                 name,
                 LABELS[code],
                 f"{sample.size_nm:.3g} nm" if sample.size_nm else "automatic",
-                ("accuracy " if code == "accuracy" else "") + tolerance,
+                ("accuracy " if code in ("accuracy", "tighter") else "") + tolerance,
                 no_error if sample.error is None else f"{sample.error:+.1e}",
                 ("> " if sample.is_cut_off else "") + f"{sample.seconds:.3g}",
-                sample.remark if chosen or sample.is_cut_off else "**misses the target**",
+                ("" if chosen or sample.is_cut_off else "**misses the target**, ") + sample.remark,
             )
 
 
 def _comparison_ratios(record: Record, name: str) -> Iterator[str]:
     codes = record.samples[name]
-    yield from _header("Ratio of times", LABELS["fixed_mesh"], LABELS["defaults"])
+    ours = [code for code in codes if code not in PEERS]
+    yield from _header("Ratio of times", *(LABELS[code] for code in ours))
     for peer in filter(codes.get, PEERS):
-        ratios, last = [], codes[peer][-1]
-        for code in ("fixed_mesh", "defaults"):
-            if last.is_cut_off and (ours := record.chosen(name, code)):
-                ratios.append(f"> {_figure(last.seconds / ours.seconds)}")
-            else:
-                ratios.append(_figure(record.ratio(name, peer, code)))
-        yield _row(LABELS[peer], *ratios)
+        yield _row(LABELS[peer], *(_ratio(record, [name], peer, code) for code in ours))
 
 
 def _ratios(record: Record) -> Iterator[str]:
@@ -81,13 +78,19 @@ def _ratios(record: Record) -> Iterator[str]:
     pairs = [(peer, ours) for peer in peers for ours in OURS]
     yield from _header("Ratio of times", *(f"{LABELS[a]} / {LABELS[b]}" for a, b in pairs))
     for name in record.samples:
-        yield _row(name, *(_figure(record.ratio(name, *pair)) for pair in pairs))
+        yield _row(name, *(_ratio(record, [name], *pair) for pair in pairs))
     if set(AVERAGED) <= set(record.samples):
-        columns = [[record.ratio(name, *pair) for name in AVERAGED] for pair in pairs]
-        means = [geometric_mean(ratios) if all(ratios) else None for ratios in columns]
-        yield _row("geometric mean, without the full stray field", *map(_figure, means))
+        means = [_ratio(record, AVERAGED, *pair) for pair in pairs]
+        yield _row("geometric mean, without the full stray field", *means)
         lucky = [_lucky_ratio(record, *pair) for pair in pairs]
         yield _row("the same, if a radius that only passes through counts", *map(_figure, lucky))
+
+
+def _ratio(record: Record, names: list[str], peer: str, ours: str) -> str:
+    """The geometric mean, which is a lower bound if any of its factors is."""
+    bounds = [record.lower_bound(name, peer, ours) for name in names]
+    ratios = [b or record.ratio(name, peer, ours) for name, b in zip(names, bounds, strict=True)]
+    return "> " * any(bounds) + _figure(geometric_mean(ratios)) if all(ratios) else "–"
 
 
 def _lucky_ratio(record: Record, peer: str, ours: str) -> float | None:
