@@ -22,7 +22,7 @@ for row, (wall, dmi) in zip(figure.subplots(2, 3), walls.items(), strict=True):
     film = sk.Film(cell, cobalt, thickness="2 nm", mesh_size="3 nm", order=2)
     state = sk.minimize(film, sk.initial.Skyrmion("12 nm"))
     for axes, (name, options) in zip(row, views.items(), strict=True):
-        image = state.image(size="80 nm", **options)
+        image = state.image(size="80 nm", pixels=128, **options)
         middle, reach, colours = scales[image.kind]
         contrast[f"{wall}, {name}"] = abs(image.values - middle).max()
         axes.imshow(image.values, colours, origin="lower", clim=(middle - reach, middle + reach))

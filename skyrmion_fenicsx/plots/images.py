@@ -36,12 +36,16 @@ def image_figure(image: "Image") -> Picture:
     unit, size = _UNITS[image.unit]
     planes = np.moveaxis(np.atleast_3d(image.values), -1, 0) / size
     middle, colours = (1.0, "gray") if image.kind == "lorentz" else (0.0, "PuOr_r")
-    reach = max(np.abs(planes - middle).max(), _FAINTEST.get(image.kind, 1e-9))
+    contrast = np.abs(planes - middle).max()
+    reach = max(contrast, _FAINTEST.get(image.kind, 1e-9))
     titles = ["$B_x$", "$B_y$", "$B_z$"] if len(planes) == 3 else [""]
     label = image.quantity + f" ({unit})" * bool(unit)
     style = {"cmap": colours, "vmin": middle - reach, "vmax": middle + reach}
     figure = _panels(image.x, image.y, dict(zip(titles, planes, strict=True)), True, label, style)
     figure.suptitle(_caption(image), fontsize="medium")
+    is_level, is_focused = (image.settings.get(key) == 0 for key in ("tilt", "defocus"))
+    if contrast < reach / 4 and is_level and not is_focused:
+        figure.axes[0].set_title("hardly any contrast: Néel walls need a tilt", fontsize="medium")
     return figure
 
 

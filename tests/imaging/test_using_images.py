@@ -3,6 +3,7 @@
 import pickle
 import re
 import runpy
+import shlex
 import shutil
 from dataclasses import replace
 
@@ -59,9 +60,6 @@ def test_the_command_gives_what_python_does(disk, saved):
         assert file["values"] == pytest.approx(2 * own.values)
         assert (str(file["unit"]), file["height"]) == ("T", 1e-8)
         assert file["y"] / NM == pytest.approx([-6.25, 1.25, 8.75, 16.25])
-    flags = "--voltage 300kV --defocus -1mm --tilt 20deg --tilt-axis y --resolution 2nm"
-    assert skyrmion("image", saved, "--kind", "lorentz", *flags.split()) == 0
-    assert imread(saved / "state_lorentz.png").std() > 0.1
 
 
 @pytest.mark.parametrize(
@@ -80,7 +78,7 @@ def test_the_command_gives_what_python_does(disk, saved):
         ("--kind nv --pixels 1", "--pixels: must be from 2"),
         ("--kind nv --Ms 580", '--Ms: .* Did you mean "580 kA/m"'),
         ("--kind nv --Ms 1MA/m,1MA/m", "--Ms: give one value"),
-        ("--kind nv --out b.csv", "ends in one of .* .npz"),
+        ("--kind nv --pixels 4 --out b.csv", "ends in one of .* .npz"),
         ("--kind lorentz --voltage 200", "--voltage: .* in volts"),
         ("--kind lorentz --tilt 30", "--tilt: .* in radians"),
         ("--kind lorentz --size 50um", "--resolution: .* smaller view"),
@@ -165,6 +163,20 @@ def test_an_image_shows_itself(disk):
     shown = image.plot().axes[0].images[0]
     assert (shown.origin, shown.get_extent()) == ("lower", pytest.approx([-65, 65] * 2, abs=0.1))
     assert np.asarray(shown.get_array()) == pytest.approx(image.values / 1e15)
+    blank = imaging.image(state(sk.Disk(9e-9), uniform(0, 0, 1)), "lorentz", pixels=4)
+    assert "need a tilt" in blank.plot().axes[0].get_title()
+
+
+def test_the_manual(disk, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "skyrmion.out").mkdir()
+    disk.save(tmp_path / "skyrmion.out/state.vtkhdf")
+    page, found = (ROOT / "docs/images.md").read_text(), {"sk": sk}
+    for line in re.findall(r"(?m)^skyrmion (.*)", page):
+        assert skyrmion(*shlex.split(line)) == 0
+    exec(re.findall(r"```python\n(.*?)```", page, re.S)[0], found)
+    assert imread("skyrmion.out/state_nv.png").std() > 0.1
+    assert found["B"][0, 2] < 0 < found["B"][1, 2]
 
 
 def test_the_demo(tmp_path, monkeypatch):
