@@ -5,7 +5,18 @@ from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401 - must be loaded before PETSc
 
-from . import barriers, images, materials, motion, outlines, release, scaling, solvers, studies
+from . import (
+    barriers,
+    fits,
+    images,
+    materials,
+    motion,
+    outlines,
+    release,
+    scaling,
+    solvers,
+    studies,
+)
 
 BENCHMARKS = {
     "step": solvers.tangent_plane_step,
@@ -29,6 +40,8 @@ BENCHMARKS = {
     "barrier-cost": barriers.escape_cost,
     "barrier-error": barriers.escape_error,
     "images": images.images,
+    "fit-cost": fits.fit_cost,
+    "fit-coverage": fits.fit_coverage,
     "scaling": scaling.growth,
     "ranks": scaling.ranks,
     "stray-ranks": scaling.stray_field_ranks,
