@@ -33,7 +33,8 @@ def draw_cut(figure: Figure, panels: list[Any], snapshot: Snapshot, component: i
         axes.pcolormesh(
             edges * 1e9, faces, row, cmap=STATE_COLOURS, vmin=-1, vmax=1, rasterized=True
         )
-    across, up = slice(4, None, 8), slice(None, None, 1 + len(stack) // 13)
+    step = max(8, round(_COLUMNS / (7 * (right - left) * figure.get_figwidth())))
+    across, up = slice(step // 2, None, step), slice(None, None, 1 + len(stack) // 13)
     heights = np.array([sheet.height for sheet in stack.sheets])[up]
     m_x, _, m_z = m[across, up].T
     look: dict[str, Any] = {"pivot": "middle", "units": "inches", "scale": 8, "width": 0.014}

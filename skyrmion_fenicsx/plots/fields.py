@@ -110,8 +110,9 @@ def _film_figure(
     """
     sides, scale = np.ptp(film_box(snapshot.patch), axis=0), _scale(snapshot)
     count = len(colouring.values)
-    width, height = panel = sides / sides.max() * (4.2 if count < 3 else 2.4)
-    columns = 1 if width > 2.5 * height else -(-count // -(-count // 5))
+    is_long = sides[0] > 2.5 * sides[1]
+    width, height = panel = sides / sides.max() * (6.0 if is_long else 4.2 if count < 3 else 2.4)
+    columns = 1 if is_long else -(-count // -(-count // 5))
     bar_height = max(height, 1.2 if colouring.subscript else 2.2)
     overhang = np.array([0, (bar_height - height) / 2])
     corner = np.maximum(_LOW, overhang + 0.15) + np.array([0, below])
@@ -127,8 +128,14 @@ def _film_figure(
             draw_arrows(axes, *np.multiply(_arrows(patch, count=_ARROWS // min(count, 3)), scale))
         if snapshot.borders is not None:
             draw_borders(axes, patch, snapshot.borders, scale, "0.75")
-        axes.set(xlabel=f"x{unit}" * (row == 0), ylabel=f"y{unit}" * (column == 0))
+        axes.set(
+            xlabel=f"x{unit}" * (row == 0),
+            ylabel=f"y{unit}" * (column == 0 and (row == 0 or height > 0.5)),
+        )
         axes.tick_params(labelbottom=row == 0, labelleft=column == 0)
+        for axis, inches in zip((axes.xaxis, axes.yaxis), panel, strict=True):
+            if inches < 0.5:  # room for one number
+                axis.set_ticks([round(np.mean(axis.get_view_interval()), 1)])
         axes.set_title(f"layer {layer}" * (count > 1), y=1)
         _add_close_up(patch, values, colouring.colours, has_arrows, axes, scale)
         panels.append(axes)
@@ -142,7 +149,7 @@ def _draw_bar(figure: Figure, place: Any, colouring: Colouring) -> None:
     ticks: Any = colouring.ticks
     figure.colorbar(ScalarMappable(scale, colouring.colours), cax=axes, ticks=ticks)
     if colouring.ticks is None:  # a common factor keeps the numbers within the margin
-        axes.ticklabel_format(axis="y", scilimits=(-1, 3), useOffset=False)
+        axes.ticklabel_format(axis="y", scilimits=(-2, 3), useOffset=False)
         axes.yaxis.get_offset_text().set(x=0, ha="left")
     if not colouring.subscript:
         axes.set_ylabel(colouring.label)

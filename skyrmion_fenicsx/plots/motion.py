@@ -69,7 +69,7 @@ def draw_motion(states: Sequence[Snapshot], times: Floats, tracks: np.ndarray, p
                 for artist in [*axes.images, *axes.lines]:
                     artist.remove()
                 shown = state.layer(layer)
-                draw_film(axes, shown, shown.values[:, component], STATE_COLOURS, scale, 100)
+                draw_film(axes, shown, shown.values[:, component], STATE_COLOURS, scale, 200)
                 for track in _each(tracks[(tracks["layer"] == layer) & (tracks["t"] <= t)]):
                     middle = box.mean(axis=0)
                     x = middle + wrapped(np.c_[track["x"], track["y"]] - middle, patch.period)
