@@ -7,10 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import nbformat
 import pytest
 import reference as ref
 from jupyter_client import KernelManager
-from support import COMM
+from support import COMM, ROOT
 
 import skyrmion_fenicsx as sk
 
@@ -71,6 +72,40 @@ def running():
 def kernel(running):
     running.run("%reset -f\n" + PRELUDE)
     return running
+
+
+def executed(kernel, name):
+    """The names of the pictures on its pages, or "figure" for a bare one."""
+    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in cells)
+    kernel.run("%reset -f")
+    pictures = []
+    for data in (data for cell in cells for data in kernel.run(cell.source)):
+        html = data.get("text/html", "")
+        assert "Warning:" not in html, re.sub("<.*?>", " ", html)
+        pictures += re.findall('<img alt="(.*?)"', html) + ["figure"] * ("image/png" in data)
+    return pictures
+
+
+def test_a_first_skyrmion(running):
+    assert executed(running, "first_skyrmion")[:3] == ["film", "m", "figure"]
+    assert running.value("result.radius * 1e9") == pytest.approx(
+        ref.COBALT_SKYRMION[4][1], rel=1e-2
+    )
+
+
+def test_a_racetrack(running):
+    assert executed(running, "racetrack") == ["film", "trace", "motion"]
+    assert running.value("skyrmion.velocity") == pytest.approx((199.6, 0), abs=2)
+
+
+def test_d_from_a_radius(running):
+    assert executed(running, "d_from_a_radius") == ["m", "fit", "figure"]
+    assert running.value("result.fit.values['material.D']") == pytest.approx(4e-3, rel=5e-3)
+    # Its energy is that of the fitted film, and not of the first guess.
+    assert "image/png" in running.run("result.plot(color='energy')")[-1]
 
 
 def test_states_and_barriers_show_themselves(kernel):
