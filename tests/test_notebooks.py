@@ -152,7 +152,7 @@ sk.evolve(film, start, '1000 ns', drives=[sk.drives.Field(B=(0, 0, 0.05), wavefo
     [
         ("frames.Sandwich.mult", "sk.minimize(film, start)"),
         ("frames.Sandwich.apply", "sk.minimize(film, start, saddles='ignore', modes=1)"),
-        ("implicit_stage._Shell.mult", "sk.evolve(film, start, '20 ps', frames=0, relax=False)"),
+        ("implicit_stage._Shell.mult", "sk.evolve(film, start, '2 ps', frames=0, relax=False)"),
         ("gmsh.model.mesh.generate", "sk.minimize(film, start)"),
     ],
 )
