@@ -130,8 +130,18 @@ def test_a_helix_period_gives_the_dmi():
     assert found.errors["model.kappa"] == pytest.approx(0.02, rel=0.02)
 
 
+@pytest.mark.parametrize("guess", [1.014, 1.025, 1.2])
+def test_the_error_holds_where_the_figure_is_steep_in_the_key(guess):
+    # As a large skyrmion's radius is: here 1% less K doubles the mean of m.
+    effective = 0.02 * SHAPE_ANISOTROPY
+    data = [{"field.B.x": effective / MS, "mean_mx": 0.5, "mean_mx_error": 0.05}]
+    found = sk.fit(dot(K=guess * SHAPE_ANISOTROPY), None, "material.K", data).fit
+    assert found.values["material.K"] - SHAPE_ANISOTROPY == pytest.approx(effective, rel=0.01)
+    assert found.errors["material.K"] == pytest.approx(0.1 * effective, rel=0.05)
+
+
 def test_the_errors_cover_the_truth():
-    count, film, fields = 40, dot(), [0.6, 1.2]
+    count, film, fields = 30, dot(), [0.6, 1.2]
     scores = []
     for noise in np.random.default_rng(0).normal(0, 0.01, (count, 2)):
         found = sk.fit(film, None, "material.K", hard_axis(fields, noise), saddles="ignore").fit

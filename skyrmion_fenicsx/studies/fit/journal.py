@@ -14,7 +14,7 @@ from ...state import load
 from ..study import Checkpoint, Continuation, Observer, Progress
 from .branch import Branch
 from .data import Unknowns
-from .search import Estimate
+from .estimate import Estimate
 
 
 class Journal:

@@ -22,9 +22,10 @@ from ..study import Continuation, Log, Observer, Study, Summary, Writers, observ
 from ..sweep.axes import Axis
 from .branch import Branch, Lost
 from .data import Row, naming, rows_of, unknowns_of
+from .estimate import Estimate
 from .journal import Journal
 from .result import FitResult, value_lines
-from .search import Estimate, search
+from .search import search
 from .verdict import judged
 
 # The part of a key's standard error that the meshes may add.

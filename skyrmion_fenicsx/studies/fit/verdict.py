@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 
 from ..sweep.table import grouped
 from .data import Unknowns
+from .estimate import Estimate
 from .least_squares import Spread
 from .result import FitFigures
-from .search import Estimate
 
 # Parts of the data's errors, and the chance of so large a χ², that draw a warning.
 _LARGE_MESH_ERROR = 0.3
@@ -20,7 +20,9 @@ _ENTANGLED = 0.99
 
 def judged(found: Estimate, unknowns: Unknowns, has_errors: bool) -> tuple[FitFigures, list[str]]:
     keys, count = unknowns.keys, len(found.residuals)
-    spread = Spread.of(np.zeros((count, len(keys))) if found.slopes is None else found.slopes)
+    spread = Spread.of(
+        np.zeros((count, len(keys))) if found.slopes is None else found.slopes.matrix
+    )
     freedom = count - spread.rank
     # Data that state no errors show them by their scatter, if there are enough.
     scale = 1.0 if has_errors else (found.chi2 / freedom) ** 0.5 if freedom else np.nan
