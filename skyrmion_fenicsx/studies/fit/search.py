@@ -23,6 +23,10 @@ _SETTLED = 3e-4
 _STALE, _OUTGROWN = 0.1, 0.7
 # What a further step could gain, in standard errors: nothing, and no more than noise may hide.
 _NOTHING, _NOISE = 0.05, 0.3
+_STUCK = (
+    "no step comes closer to the data. They may lie beyond all that this branch of states can "
+    "give, or the state may change abruptly here"
+)
 
 
 Report = Callable[[Estimate], None]
@@ -131,7 +135,7 @@ def _descended(
         elif gain < _NOISE and edge is None:
             return here
         elif (np.abs(step) < here.short_steps / 2).all():
-            return replace(here, failure=edge or "no step lowers χ², though its slope is not zero")
+            return replace(here, failure=edge or _STUCK)
         else:
             reach = length / 3
     return replace(here, failure=edge or f"χ² still falls after {_MOST_STEPS} steps")
