@@ -1,23 +1,32 @@
 """Whether a critical point is a minimum: the lowest eigenvalues of the Hessian."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
 
 import numpy as np
 from petsc4py import PETSc
 
 from .. import parallel
-from ..arrays import Floats
+from ..arrays import Floats, wrapped
 from ..energy import integrals
 from ..energy.film_energy import FilmEnergy
 from ..errors import SolverError
 from ..solvers.frames import Sandwich, TangentSpace
+from ..solvers.lowest_modes import Modes, lowest_modes
 from ..solvers.nodal_energy import Operator, Point
 from .charge import largest_turn
 
+_PREFIX = "stability_"
+_MOST_STEPS = 3000
+# These three are in units of the energy's curvature.
 _RESIDUAL = 1e-3
+_SOFT = 5e-3
+_LEAST_THRESHOLD = 1e-5
+# Halving second-order cells takes 15 parts in 16 off an eigenvalue's error. This allows for less.
+_LEVEL_RATIO = 4
 
 
 @dataclass(frozen=True)
@@ -74,22 +83,27 @@ def flatness(energy: FilmEnergy, point: Point, error: float = 0.0) -> float:
     # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
     turn = min(math.radians(largest_turn_in(energy, point.u)), 1.0)
     missed = 0.02 * turn**4 + 0.005 * turn**2 * (energy.space.order == 1)
-    return energy.curvature * (1e-5 + missed + 0.3 * error)
+    return energy.curvature * (_LEAST_THRESHOLD + missed + 0.3 * error)
 
 
 def assess(
-    energy: FilmEnergy, point: Point, guess: Floats | None, error: float
+    energy: FilmEnergy,
+    point: Point,
+    guess: Floats | None,
+    error: float,
+    coarser: float | None = None,
 ) -> tuple[Stability, Floats]:
-    """The verdict, and the softest mode. `guess` is a field near that mode.
+    """The verdict, and the softest modes. `guess` has rows of fields near them.
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
+    `coarser` is the lowest eigenvalue on that mesh's cells twice as large.
     """
     threshold = flatness(energy, point, error)
-    eigenvalue, mode = softest_mode(energy, point, guess)
-    # Near zero, a mixture of a falling and a rising mode could pass the first test.
-    residual = max(abs(eigenvalue) / 2, 2 * threshold)
-    if eigenvalue >= -threshold and residual < _RESIDUAL * energy.curvature:
-        eigenvalue, mode = _lowest(energy, point, mode, residual)
+    least = threshold if coarser is None else _LEAST_THRESHOLD * energy.curvature
+    found = softest_modes(energy, point, guess, least)
+    eigenvalue = float(found.values[0])
+    if coarser is not None and eigenvalue > 0:
+        threshold = min(threshold, least + abs(coarser - eigenvalue) / _LEVEL_RATIO)
     verdict = (
         "minimum"
         if eigenvalue > threshold
@@ -97,74 +111,114 @@ def assess(
         if eigenvalue < -threshold
         else "degenerate"
     )
-    return Stability(verdict, eigenvalue, threshold), mode
+    return Stability(verdict, eigenvalue, threshold), found.fields.copy()
 
 
-def softest_mode(
-    energy: FilmEnergy, point: Point, guess: Floats | None = None
-) -> tuple[float, Floats]:
-    """The lowest eigenvalue against the mass matrix, and its tangent field."""
-    return _lowest(energy, point, _first_guess(energy, point, guess), _RESIDUAL * energy.curvature)
+def softest_modes(
+    energy: FilmEnergy, point: Point, guess: Floats | None = None, threshold: float | None = None
+) -> Modes:
+    """The lowest eigenvalue against the mass matrix, with its neighbours if it is near zero.
+
+    There a lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
+    """
+    threshold = threshold or flatness(energy, point)
+    starts = [] if guess is None else list(guess)
+    if len(starts) <= 1:
+        starts = [_first_guess(energy, point, starts[0] if starts else None)]
+        for found in _improving(energy, point, starts, threshold):
+            if -threshold < found.values[0] < _SOFT * energy.curvature:
+                starts = [found.fields[0], *_wall_shifts(energy, point)]
+                break
+        else:
+            return _polished(energy, point, found)
+    [found] = deque(_improving(energy, point, starts, threshold), maxlen=1)
+    return _polished(energy, point, found)
 
 
 def rising_modes(
     energy: FilmEnergy, point: Point, guess: Floats | None = None
 ) -> Iterator[tuple[float, Floats]]:
     """The eigenvalues from the lowest up, each with its tangent field. `guess` is for the first."""
-    found: list[Floats] = []
-    start, residual = _first_guess(energy, point, guess), _RESIDUAL * energy.curvature
+    known: list[Floats] = []
     while True:
-        eigenvalue, mode = _lowest(energy, point, start, residual, found)
-        yield eigenvalue, mode
-        found.append(mode)
-        start = _first_guess(energy, point, None, seed=len(found))
+        start = _first_guess(energy, point, None if known else guess, seed=len(known))
+        [found] = deque(_improving(energy, point, [start], energy.curvature, known), maxlen=1)
+        yield float(found.values[0]), found.fields[0]
+        known.append(found.fields[0])
 
 
-def _lowest(
-    energy: FilmEnergy, point: Point, start: Floats, residual: float, known: Sequence[Floats] = ()
-) -> tuple[float, Floats]:
+def _improving(
+    energy: FilmEnergy,
+    point: Point,
+    starts: Sequence[Floats],
+    threshold: float,
+    known: Sequence[Floats] = (),
+) -> Iterator[Modes]:
+    def allowed(values: Floats) -> Floats:
+        # A value errs by the residual's square over its gap to the values beyond the block.
+        sizes = np.abs(values).clip(min=threshold)
+        squares = sizes * sizes[-1] / 10
+        squares[0] = min(squares[0], (_RESIDUAL * energy.curvature) ** 2)
+        return squares / energy.curvature
+
+    hessian, mass = curvature_at(energy, point), _mass(energy)
+    steps = lowest_modes(energy.nodal, point.u, hessian, mass, starts, allowed, known)
+    for found in islice(steps, _MOST_STEPS):
+        yield found
+    if not found.is_converged:
+        raise SolverError("the lowest eigenvalue of the Hessian did not converge.")
+
+
+def _mass(energy: FilmEnergy) -> Operator:
+    weights = energy.nodal.weights[:, None]
+    return weights.__mul__ if energy.space.order == 1 else energy.mass.__matmul__
+
+
+def _polished(energy: FilmEnergy, point: Point, found: Modes) -> Modes:
+    """SLEPc goes on from the lowest mode, if PETSc's database has options for it."""
+    if not any(name.startswith(_PREFIX) for name in PETSc.Options().getAll()):
+        return found
     from slepc4py import SLEPc
 
     nodal = energy.nodal
     tangents = TangentSpace(nodal.matrix, nodal.pinned).move_to(point.u)
-    mass = None if energy.space.order == 1 else energy.mass
-    # Scaled so that the mass is near the identity: then residuals mean the same on every mesh.
-    root = np.sqrt(nodal.weights if mass is None else mass.petsc.getDiagonal().array)[:, None]
-    tangents.frames = tangents.frames / root[tangents.free, None]
-    hessian = tangents.shell(curvature_at(energy, point))
-    dual = TangentSpace(nodal.matrix, nodal.pinned)
-    dual.frames = tangents.frames * root[tangents.free, None] ** 2
-
+    hessian, mode = tangents.shell(curvature_at(energy, point)), tangents.vector(found.fields[0])
     solver = SLEPc.EPS().create(nodal.comm)
-    solver.setOptionsPrefix("stability_")
-    solver.setOperators(hessian, None if mass is None else tangents.shell(mass.__matmul__))
-    solver.setProblemType(SLEPc.EPS.ProblemType.HEP if mass is None else SLEPc.EPS.ProblemType.GHEP)
+    solver.setOptionsPrefix(_PREFIX)
+    solver.setOperators(hessian, tangents.shell(_mass(energy)))
+    solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     solver.setType(SLEPc.EPS.Type.LOBPCG)
     solver.setLOBPCGBlockSize(1)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-    solver.setTolerances(residual, max_it=3000)
-    _precondition(solver.getST(), hessian, Sandwich(dual, nodal.precondition))
-    solver.setInitialSpace([dual.vector(start)])
-    if known:
-        solver.setDeflationSpace([dual.vector(mode) for mode in known])
+    solver.setTolerances(_RESIDUAL * energy.curvature, max_it=_MOST_STEPS)
+    transform = solver.getST()
+    transform.setType("precond")
+    transform.setPreconditionerMat(hessian)
+    transform.getKSP().setType(PETSc.KSP.Type.PREONLY)
+    transform.getKSP().pc.setType("python")
+    transform.getKSP().pc.setPythonContext(Sandwich(tangents, nodal.precondition))
+    solver.setInitialSpace([mode])
     solver.setFromOptions()
     solver.solve()
     if solver.getConverged() == 0:
         raise SolverError("the lowest eigenvalue of the Hessian did not converge.")
-    mode = tangents.vector()
-    eigenvalue = float(solver.getEigenpair(0, mode).real)
+    found.values[0] = solver.getEigenpair(0, mode).real
+    found.fields[0] = tangents.expand(mode.array_r)
     solver.destroy()
-    return eigenvalue, tangents.expand(mode.array_r)
+    return found
 
 
-def _precondition(transform: Any, matrix: Any, context: Sandwich) -> None:
-    transform.setType("precond")
-    transform.setPreconditionerMat(matrix)
-    ksp = transform.getKSP()
-    ksp.setType(PETSc.KSP.Type.PREONLY)
-    ksp.pc.setType("python")
-    ksp.pc.setPythonContext(context)
+def _wall_shifts(energy: FilmEnergy, point: Point) -> list[Floats]:
+    """Near a pattern's shifts along x and y: its walls move out on one side, in on the other."""
+    space, u = energy.space, point.u
+    outward = [0.0, 0.0, 1.0] - u[:, 2:] * u
+    x = space.x[: space.owned].repeat(len(energy.stack), axis=0)
+    weights = np.abs(energy.nodal.weights) * (outward[:, 2] ** 2 + 1e-12)
+    *moments, total = parallel.totals(space.comm, [*(weights @ x), weights.sum()])
+    offsets = wrapped(x - np.divide(moments, total), space.period)
+    shifts = [outward * offset[:, None] for offset in offsets.T]
+    return [_first_guess(energy, point, shift, seed) for seed, shift in enumerate(shifts, start=1)]
 
 
 def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None, seed: int = 0) -> Floats:
@@ -175,5 +229,5 @@ def _first_guess(energy: FilmEnergy, point: Point, guess: Floats | None, seed: i
     smooth = nodal.precondition(softening[:, None] * (noise + np.array([0.3, 0.2, 0.4])))
     if guess is None:
         return smooth
-    sizes = [math.sqrt(space.comm.allreduce(np.vdot(v, v))) for v in (guess, smooth)]
+    sizes = [math.sqrt(space.comm.allreduce(np.vdot(v, v))) or 1.0 for v in (guess, smooth)]
     return guess / sizes[0] + 0.05 * smooth / sizes[1]

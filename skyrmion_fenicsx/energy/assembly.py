@@ -21,7 +21,7 @@ from .film_energy import FilmEnergy
 from .forms import assemble_matrix
 from .layout import Layout, owners
 from .nonlinear import NonlinearSum
-from .preconditioning import preconditioner
+from .preconditioning import preconditioner, with_easy_plane
 from .terms import NONLINEAR_TERMS, covariant, full_stray_field, helical, interlayer, zeeman
 from .terms.user_forms import user_forms
 
@@ -44,9 +44,7 @@ def assemble(
     couplings = interlayer.couplings(description, layouts)
     terms = [term for term in NONLINEAR_TERMS if _is_present(description, term.strength)]
     nonlinear = NonlinearSum(terms, layouts, stack) if terms else None
-    scalar_matrix, precondition = preconditioner(
-        description, layouts, couplings, is_pinned, area, cache
-    )
+    scalar_matrix, smooth = preconditioner(description, layouts, couplings, is_pinned, area, cache)
     load = _load(description, layouts)
 
     # The step's matrix gains what bounds the terms that it does not hold.
@@ -78,7 +76,7 @@ def assemble(
         nonlinear=nonlinear,
         pinned=np.flatnonzero(is_pinned),
         shift=shift,
-        precondition=precondition,
+        precondition=with_easy_plane(smooth, description, layouts, is_pinned, area, cache),
         weights=weights,
         pieces=pieces,
     )
@@ -91,6 +89,7 @@ def assemble(
         pins,
         extra_forms,
         scalar_matrix,
+        smooth,
         area,
         node_areas,
         nodal,

@@ -13,7 +13,7 @@ from ..model.layers import Stack
 from ..model.media import Media
 from ..random_directions import random_directions
 from ..solvers.blocks import BlockMatrix, stacked
-from ..solvers.nodal_energy import NodalEnergy
+from ..solvers.nodal_energy import NodalEnergy, Operator
 from . import integrals
 from .description import EnergyDescription
 from .layout import Layout
@@ -36,6 +36,8 @@ class FilmEnergy:
     extra_forms: list[fem.Form]
     # The preconditioner's stiffness and mass, on one sheet.
     scalar_matrix: BlockMatrix
+    # Its inverse, alike on all three components.
+    smooth: Operator
     # Of the film and of each node, in units of ℓ².
     area: float
     node_areas: Floats

@@ -45,6 +45,15 @@ def wall_widths(media: Media, field: float) -> Floats:
         return 1 / np.maximum(np.sqrt(restoring(media, field) / media["A"]), media.wavenumber)
 
 
+def in_plane_widths(media: Media, field: float) -> Floats:
+    """Like `wall_widths` for turns within the plane, where that is an easy plane."""
+    matrix = local_matrix(media)
+    held_back = _eigenvalues(matrix[:, :2, :2]).max(axis=1) - _eigenvalues(matrix).min(axis=1)
+    held_back += nonlinear_curvature(media) + media["Ms"] * field
+    with np.errstate(divide="ignore"):
+        return 1 / np.maximum(np.sqrt(held_back.clip(min=0) / media["A"]), media.wavenumber)
+
+
 def _eigenvalues(matrices: Floats) -> Floats:
     diagonal = np.diagonal(matrices, axis1=1, axis2=2)
     is_diagonal = np.count_nonzero(matrices) == np.count_nonzero(diagonal)

@@ -10,7 +10,7 @@ from ..solvers.preconditioner import Preconditioner, StackPreconditioner
 from . import integrals
 from .description import EnergyDescription
 from .layout import Layout
-from .local import wall_widths
+from .local import in_plane_widths, wall_widths
 from .terms.interlayer import Coupling
 
 
@@ -22,14 +22,17 @@ def preconditioner(
     area: float,
     cache: Cache,
     inertia: float = 0.0,
+    width: float | None = None,
 ) -> tuple[BlockMatrix, Operator]:
     """Stiffness plus a mass that the wall width sets; and its inverse, on all sheets.
 
     `inertia` adds so many times the mass, weighted by Ms, as an implicit time step does.
+    `width` replaces the wall width of a lone sheet.
     """
     stack, length = description.stack, description.length
 
     def rate(widths: Floats) -> Floats:
+        widths = widths if width is None else np.full_like(widths, width)
         # Rounded to a few steps an octave, so that neighbouring points of a sweep share it.
         return 2.0 ** (np.rint(4 * np.log2(area / widths**2 + 4)) / 4) / area
 
@@ -76,4 +79,24 @@ def preconditioner(
     numbers += [inertia * media["Ms"] for media in usual]
     where = own[softest].places if description.has_exact_media else layout.key
     key = where, description.pins, stack.shares.tobytes(), np.concatenate(numbers).tobytes()
-    return cache.get(f"preconditioner {inertia}", key, build)
+    return cache.get(f"preconditioner {inertia} {width is None}", key, build)
+
+
+def with_easy_plane(
+    isotropic: Operator,
+    description: EnergyDescription,
+    layouts: list[Layout],
+    is_pinned: Mask,
+    area: float,
+    cache: Cache,
+) -> Operator:
+    """Where m turns freely within the plane, those two components get an inverse with less mass."""
+    field, media = description.field_strength, description.media
+    # What the charges on the rim ask of the slowest turns.
+    t = description.stack.thickness / description.length
+    charges = 4 * t / np.sqrt(area) * description.has_full_stray_field
+    width = float((in_plane_widths(media, field).min() ** -2 + charges + 4 / area) ** -0.5)
+    if not isinstance(isotropic, Preconditioner) or width < 2 * wall_widths(media, field).max():
+        return isotropic
+    soft = preconditioner(description, layouts, [], is_pinned, area, cache, width=width)[1]
+    return lambda v: np.concatenate([soft(v[:, :2]), isotropic(v[:, 2:])], axis=1)

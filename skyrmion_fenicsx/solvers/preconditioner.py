@@ -57,7 +57,7 @@ class Preconditioner:
 
     def __call__(self, field: Floats) -> Floats:
         result = np.empty_like(field)
-        for component in range(3):
+        for component in range(field.shape[1]):
             self._input.array_w[:] = field[:, component]
             self.petsc.apply(self._input, self._output)
             result[:, component] = self._output.array_r

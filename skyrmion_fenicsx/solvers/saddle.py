@@ -5,13 +5,16 @@ a solve with the whole indefinite Hessian is drawn just as well.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from .. import parallel
 from ..arrays import Floats, row_dot
+from .lowest_modes import lowest_modes
 from .nodal_energy import NodalEnergy, Point
 from .update import UpdateSolver
 
@@ -97,30 +100,17 @@ class _Model:
         return v / math.sqrt(self.dot(v, self._mass * v))
 
     def lowest_mode(self, guess: Floats) -> tuple[float, Floats, Floats]:
-        """Its eigenvalue, itself, and the Hessian times it: by LOBPCG, as far as a step needs."""
-        basis = [self.unit(guess)]
-        products = [self._times(basis[0])]
-        for _ in range(_MOST_MODE_STEPS):
-            value = self.dot(basis[0], products[0])
-            residual = products[0] - value * self._mass * basis[0]
-            search = self.precondition(residual)
-            if self.dot(residual, search) <= 3e-4 * abs(value) + 1e-14:
-                break
-            basis.append(self.unit(search))
-            products.append(self._times(basis[-1]))
-            rows, pushed = (np.reshape(v, (len(v), guess.size)) for v in (basis, products))
-            weighted = np.reshape(self._mass * np.array(basis), rows.shape)
-            stiffness, overlap = parallel.totals(
-                self._energy.comm, [rows @ pushed.T, rows @ weighted.T]
-            )
-            sizes, axes = np.linalg.eigh(overlap)
-            axes = axes[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12])
-            best = axes @ np.linalg.eigh(axes.T @ stiffness @ axes)[1][:, 0]
-            best *= math.copysign(1.0, overlap[0] @ best)
-            change = np.r_[0, best[1:]]
-            mixes = np.array([best, change / math.sqrt(max(change @ overlap @ change, 1e-300))])
-            basis, products = (list((mixes @ v).reshape(2, *guess.shape)) for v in (rows, pushed))
-        return self.dot(basis[0], products[0]), basis[0], products[0]
+        """Its eigenvalue, itself, and the Hessian times it, as far as a step needs."""
+        steps = lowest_modes(
+            self._energy,
+            self._u,
+            self._hessian,
+            self._mass.__mul__,
+            [guess],
+            lambda values: 3e-4 * np.abs(values) + 1e-14,
+        )
+        [found] = deque(islice(steps, _MOST_MODE_STEPS), maxlen=1)
+        return float(found.values[0]), found.fields[0], self._tangent(found.products[0])
 
     def descent(
         self,

@@ -10,6 +10,7 @@ from ...analysis.texture import Texture
 from ...arrays import Floats, Period, row_dot
 from ...energy.film_energy import FilmEnergy
 from ...mesh.subdivision import Subdivision
+from ...mesh.triangulation import SIDES
 from ..solution import Solution
 
 # By order. In the limit, the difference of the two levels is 3 and 15 times the finer one's error.
@@ -19,6 +20,7 @@ _SAMPLED_RATIO = 1.0
 # fractions of that sum bound the differences from below; they are fitted to round skyrmions.
 _ENERGY_FLOOR = 0.3
 _RADIUS_FLOOR = {1: 0.01, 2: 0.1}
+_NEXT_DEGREE = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,14 +58,31 @@ def _radius_difference(coarse: Texture, fine: Texture, period: Period) -> float:
 
 def estimate_error(coarse: Solution, fine: Solution) -> tuple[ErrorEstimate, Floats]:
     """The error of `fine`, and each coarse cell's share of it."""
+    return _error(fine, missed_energies(coarse, fine), *differences(coarse, fine))
+
+
+def foresee_error(coarse: Solution) -> tuple[ErrorEstimate, Floats]:
+    """About the least that `estimate_error` will give, from second-order `coarse` alone."""
+    space = coarse.space
+    assert isinstance(space, Subdivision)
+    nodal = space.ghosted(coarse.sheets)[space.node_at]
+    linear = np.einsum("pk,ck...->cp...", space.lattice.barycentric, nodal[:, space.lattice.corners])
+    first, second = (_gradient_energies(space, part) for part in (nodal, nodal - linear))
+    # Each degree adds less than the one before, by about the same factor.
+    third = _NEXT_DEGREE * second**2 / np.maximum(first, second + 1e-300)
+    has_skyrmions = any(texture.skyrmions for texture in coarse.textures)
+    return _error(coarse, third, 0.0, 0.0 if has_skyrmions else None)
+
+
+def _error(
+    fine: Solution, local: Floats, energy: float, radius: float | None
+) -> tuple[ErrorEstimate, Floats]:
+    """From what the coarser level misses in each cell, and the two levels' differences."""
     space, description = fine.space, fine.energy.description
     assert isinstance(space, Subdivision)
     mesh, width, stack = space.coarse, description.wall_width, description.stack
     ratio = convergence_ratio(fine.energy)
     sizes = mesh.side_lengths.max(axis=1)
-    local = missed_energies(coarse, fine)
-
-    energy, radius = differences(coarse, fine)
     energy = max(energy, _ENERGY_FLOOR * (local @ stack.shares).sum() / _energy_scale(fine)) / ratio
     shares = shares_of(energy, local @ stack.shares) + _unseen_tilt(fine, space) / _energy_scale(
         fine
@@ -101,11 +120,15 @@ def missed_energies(coarse: Solution, fine: Solution) -> Floats:
     space = fine.space
     assert isinstance(space, Subdivision)
     missed = fine.energy.stack.split(fine.point.u - coarse.onto(space, fine.onto(coarse.space)))
-    triangles, energies = space.node_at[:, space.lattice.cells(1)], []
-    for field in space.ghosted(missed).transpose(1, 0, 2):
-        steps = field[triangles] - np.roll(field[triangles], 1, axis=2)
-        energies.append(row_dot(steps, steps).sum(axis=(1, 2)) / (4 * math.sqrt(3)))
-    return space.by_coarse_cell(np.stack(energies, axis=1))
+    return _gradient_energies(space, space.ghosted(missed)[space.node_at])
+
+
+def _gradient_energies(space: Subdivision, field: Floats) -> Floats:
+    """About ½∫|∇v|² for each coarse cell and sheet, of values at each cell's lattice points."""
+    edges = np.sort(space.lattice.cells(1)[:, SIDES].reshape(-1, 2), axis=1)
+    edges, counts = np.unique(edges, axis=0, return_counts=True)
+    steps = field[:, edges[:, 0]] - field[:, edges[:, 1]]
+    return space.by_coarse_cell(counts @ row_dot(steps, steps) / (4 * math.sqrt(3)))
 
 
 def _unseen_tilt(fine: Solution, space: Subdivision) -> Floats:
@@ -130,7 +153,7 @@ def _unseen_tilt(fine: Solution, space: Subdivision) -> Floats:
     jumps = np.zeros((edges.max() + 1, strength.shape[1]))
     np.add.at(jumps, edges, senses[..., None] * strength[:, None])
     lengths = (row_dot(jumps, jumps)[edges] * mesh.side_lengths).sum(axis=1)
-    spacing = mesh.side_lengths.max(axis=1) / (space.lattice.size * description.wall_width)
+    spacing = mesh.side_lengths.max(axis=1) / (2 * space.order * description.wall_width)
     unseen = np.where(spacing > 0.75, spacing**2 / (2 + spacing**2), 0.0)
     return np.asarray(unseen * lengths * description.wall_width / (2 * description.length**2))
 

@@ -110,7 +110,7 @@ def equation_of(energy: FilmEnergy, driving: Driving) -> Equation:
     def rounded(inertia: float) -> Operator:
         """To a power of two in all, so that a few factors serve every step."""
         octaves = round(math.log2(1 + inertia / energy.curvature))
-        return factored(energy.curvature * (2.0**octaves - 1)) if octaves else nodal.precondition
+        return factored(energy.curvature * (2.0**octaves - 1)) if octaves else energy.smooth
 
     least, largest = damping_range(energy)
     return Equation(

@@ -16,7 +16,7 @@ from ..adaptation.estimation import estimate_error, largest_error
 from ..adaptation.loop import MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
 from .relaxation import Relaxed, Relaxer
-from .saddles import MOST_ESCAPES, Settled, mode_from_below, settle
+from .saddles import MOST_ESCAPES, Settled, modes_from_below, settle
 
 # Each lets a skyrmion survive that is half as large.
 _MOST_RESCUES = 3
@@ -85,7 +85,8 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
     if largest_error(error) > MARGIN * accuracy and fine.converged:
         return Round(stage.after(fine), largest_error(error), shares)
-    settled = settle(relaxer, fine, mode_from_below(relaxer, coarse, fine.space), error)
+    guess, coarser = modes_from_below(relaxer, coarse, fine.space)
+    settled = settle(relaxer, fine, guess, error, coarser if low.space.order == 2 else None)
     stage = replace(stage, found=settled, escapes=stage.escapes + settled.escapes)
     if not settled.escapes or not settled.relaxed.converged:
         return Round(replace(stage, is_settled=True))

@@ -6,7 +6,7 @@ from ..adaptation.estimation import differences
 from ..study import Continuation
 from .relaxation import Relaxed, Relaxer
 from .result import Result, softest_mode_on
-from .saddles import Settled, mode_from_below, settle
+from .saddles import Settled, modes_from_below, settle
 
 # What the default mesh must reach: 1%, with a margin for the estimate's own error.
 DEFAULT_ACCURACY = 0.008
@@ -34,7 +34,7 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
             if relaxed is not None and not relaxed.has_collapsed:
                 u, stretch = relaxed.onto(space), relaxed.level.stretch
             if relaxed is not None and is_nested:
-                guess = mode_from_below(relaxer, relaxed, space, guess)
+                guess, _ = modes_from_below(relaxer, relaxed, space, guess)
             below, relaxed = relaxed if is_checked else None, None  # make room for this level
             is_rough = divisions < hierarchy.divisions or not is_nested
             relaxed = relaxer.relax(Level(space, stretch=stretch), u, is_rough=is_rough)

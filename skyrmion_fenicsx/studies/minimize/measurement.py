@@ -75,7 +75,7 @@ def result_of(relaxer: Relaxer, settled: Settled, modes: int) -> Result:
         modes=tuple((lowest(real), lowest(imag)) for _, real, imag in waves),
         mode_fields=tuple(real + 1j * imag for _, real, imag in waves),
         magnetisation=built.magnetisation(space, u),
-        softest_mode=settled.mode,
+        softest_mode=settled.modes,
     )
 
 

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ... import parallel
-from ...analysis.stability import Stability, assess, softest_mode
+from ...analysis.stability import Stability, assess, softest_modes
 from ...arrays import Floats, row_norm
 from ...mesh.space import Space
 from ...solvers.descent import descend
@@ -17,7 +19,8 @@ MOST_ESCAPES = 10
 class Settled:
     relaxed: Relaxed
     stability: Stability | None = None
-    mode: Floats | None = None
+    # Rows of fields, the softest first.
+    modes: Floats | None = None
     escapes: int = 0
     error: ErrorEstimate | None = None
 
@@ -27,34 +30,36 @@ def settle(
     relaxed: Relaxed,
     guess: Floats | None = None,
     error: ErrorEstimate | None = None,
+    coarser: float | None = None,
 ) -> Settled:
-    """`guess` is a field near the softest mode."""
+    """`guess` is near the softest modes, and `coarser` the lowest eigenvalue on the level below."""
     escapes, radius_error = 0, min(error.radius or 0.0, 0.01) if error else 0.0
     while relaxed.converged and relaxer.options.saddles != "ignore":
         with relaxer.log.timing("analyse"):
-            stability, mode = assess(relaxed.energy, relaxed.point, guess, radius_error)
+            stability, modes = assess(relaxed.energy, relaxed.point, guess, radius_error, coarser)
         may_escape = (
             stability.verdict == "saddle"
             and relaxer.options.saddles == "escape"
             and escapes < MOST_ESCAPES
             and len(relaxed.rows) <= relaxer.options.max_iterations
         )
-        u = _step_off(relaxed, mode) if may_escape else None
+        u = _step_off(relaxed, modes[0]) if may_escape else None
         if u is None:
-            return Settled(relaxed, stability, mode, escapes, error)
+            return Settled(relaxed, stability, modes, escapes, error)
         relaxed = relaxed.then(relaxer.relax(relaxed.level, u, earlier=relaxed.rows))
-        escapes, guess = escapes + 1, None
+        escapes, guess, coarser = escapes + 1, None, None
     return Settled(relaxed, escapes=escapes, error=error)
 
 
-def mode_from_below(
+def modes_from_below(
     relaxer: Relaxer, below: Relaxed, space: Space, guess: Floats | None = None
-) -> Floats | None:
-    """The softest mode of the level below, where it is cheaper to find, from a `guess` there."""
+) -> tuple[Floats | None, float | None]:
+    """The softest modes of the level below, where they are cheaper to find, and its eigenvalue."""
     if not below.converged or relaxer.options.saddles == "ignore":
-        return None
+        return None, None
     with relaxer.log.timing("analyse"):
-        return below.onto(space, softest_mode(below.energy, below.point, guess)[1])
+        found = softest_modes(below.energy, below.point, guess)
+        return np.array([below.onto(space, mode) for mode in found.fields]), float(found.values[0])
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:

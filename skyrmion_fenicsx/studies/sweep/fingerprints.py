@@ -69,5 +69,5 @@ def _responses(case: Case) -> tuple[str, str]:
     noise = energy.noise(seed=2)
     start = parallel.dot(space.comm, noise, starter.prepare(energy, None))
     # Smooth fields show the terms without derivatives, which exchange would drown in noise.
-    smooth = nodal.precondition(np.abs(nodal.weights)[:, None] * (noise + 0.5))
+    smooth = energy.smooth(np.abs(nodal.weights)[:, None] * (noise + 0.5))
     return f"{start:.7g}", f"{nodal.value(nodal.at(smooth)):.8g}"
