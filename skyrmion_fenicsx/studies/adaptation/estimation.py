@@ -20,7 +20,8 @@ _SAMPLED_RATIO = 1.0
 # fractions of that sum bound the differences from below; they are fitted to round skyrmions.
 _ENERGY_FLOOR = 0.3
 _RADIUS_FLOOR = {1: 0.01, 2: 0.1}
-_NEXT_DEGREE = 1.0
+# Fitted to round skyrmions too. It only saves a round, and decides nothing about a result.
+_NEXT_DEGREE = 0.65
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,9 @@ def foresee_error(coarse: Solution) -> tuple[ErrorEstimate, Floats]:
     space = coarse.space
     assert isinstance(space, Subdivision)
     nodal = space.ghosted(coarse.sheets)[space.node_at]
-    linear = np.einsum("pk,ck...->cp...", space.lattice.barycentric, nodal[:, space.lattice.corners])
+    linear = np.einsum(
+        "pk,ck...->cp...", space.lattice.barycentric, nodal[:, space.lattice.corners]
+    )
     first, second = (_gradient_energies(space, part) for part in (nodal, nodal - linear))
     # Each degree adds less than the one before, by about the same factor.
     third = _NEXT_DEGREE * second**2 / np.maximum(first, second + 1e-300)

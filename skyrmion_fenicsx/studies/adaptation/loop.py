@@ -19,6 +19,8 @@ from . import marking
 _MOST_ROUNDS = 40
 # The estimate can fall a little short of the true error.
 MARGIN = 0.75
+# The stray field's grid is halved with the mesh, so that its error is part of the difference.
+COARSER_GRID = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,9 @@ def adapt[R](
         with log.timing("mesh"):
             low, high = (Subdivision(mesh, divisions, order, built.comm) for divisions in (1, 2))
         try:
-            # The grid is halved with the mesh, so that its error is part of the difference.
-            found = solve(Level(low, 16 * grid_accuracy), Level(high, grid_accuracy), result)
+            found = solve(
+                Level(low, COARSER_GRID * grid_accuracy), Level(high, grid_accuracy), result
+            )
         except GridTooLarge:
             if count == 0:
                 raise

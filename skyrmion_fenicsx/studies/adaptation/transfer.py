@@ -14,7 +14,7 @@ from ...mesh.subdivision import Subdivision
 def carried_over(space: Subdivision, u: Floats) -> Directions:
     """A state, split into sheets, from six nodes of each coarse cell. Its calls are collective."""
     six = lattice(2)
-    chosen = space.lattice.index(six.ij[six.cells(2)[0]] * space.order)
+    chosen = space.lattice.index(six.ij[six.cells(2)[0]] * (space.lattice.size // 2))
     x = space.lattice_x[:, chosen]
     m = space.ghosted(u)[space.node_at[:, chosen]]
     cells = np.arange(6 * len(x)).reshape(-1, 6)

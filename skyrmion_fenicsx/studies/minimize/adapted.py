@@ -12,14 +12,17 @@ from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...model import starts
 from ..adaptation import marking
-from ..adaptation.estimation import estimate_error, largest_error
-from ..adaptation.loop import MARGIN, Round, adapt
+from ..adaptation.estimation import estimate_error, foresee_error, largest_error
+from ..adaptation.loop import COARSER_GRID, MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
 from .relaxation import Relaxed, Relaxer
 from .saddles import MOST_ESCAPES, Settled, modes_from_below, settle
 
 # Each lets a skyrmion survive that is half as large.
 _MOST_RESCUES = 3
+_MOST_PREVIEWS = 6
+# Enough to show where a state turns.
+_PREVIEW_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class _Stage:
     is_settled: bool = False
     escapes: int = 0
     rescues: int = 0
+    # On the first round's coarser level, if it has been there already.
+    preview: Relaxed | None = None
 
     def after(self, relaxed: Relaxed) -> "_Stage":
         """All later states descend from this one."""
@@ -50,6 +55,8 @@ def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) ->
     with log.timing("mesh"):
         mesh = _fitted_to_start(relaxer, mesh, order)
     first = _Stage(relaxer.starter.at, relaxer.first_stretch, relaxer)
+    if order == 2 and relaxer.options.max_iterations > 0:
+        mesh, first = _fitted_to_state(first, mesh, accuracy)
     last = adapt(partial(_round, accuracy), first, mesh, accuracy, order, built, log)
     assert last.found is not None
     if last.is_settled:
@@ -66,14 +73,17 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         with relaxer.log.timing("mesh"):
             return stage.directions(level.space.x[: level.space.owned])
 
-    coarse = relaxer.relax(replace(low, stretch=stage.stretch), carried(low), is_rough=True)
+    rough, coarse = _loosened(relaxer, 1e-4 * accuracy**2), stage.preview
+    if coarse is None:
+        coarse = rough.relax(replace(low, stretch=stage.stretch), carried(low), is_rough=True)
+    coarse = rough.finished(coarse)
     if coarse.has_collapsed or relaxer.options.max_iterations == 0:  # then it is no guide
         fine = relaxer.relax(replace(high, stretch=stage.stretch), carried(high))
     else:
         fine = relaxer.relax(replace(high, stretch=coarse.level.stretch), coarse.onto(high.space))
     with relaxer.log.timing("analyse"):
         error, shares = estimate_error(coarse, fine)
-    stage = replace(stage, found=Settled(fine, error=error))
+    stage = replace(stage, found=Settled(fine, error=error), preview=None)
 
     is_lost = coarse.has_collapsed or fine.has_collapsed
     if is_lost and stage.rescues < _MOST_RESCUES and relaxer.built.description.has_dmi:
@@ -85,6 +95,8 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
     if largest_error(error) > MARGIN * accuracy and fine.converged:
         return Round(stage.after(fine), largest_error(error), shares)
+    if relaxer.options.saddles != "ignore":
+        coarse = relaxer.finished(coarse)
     guess, coarser = modes_from_below(relaxer, coarse, fine.space)
     settled = settle(relaxer, fine, guess, error, coarser if low.space.order == 2 else None)
     stage = replace(stage, found=settled, escapes=stage.escapes + settled.escapes)
@@ -95,6 +107,37 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         options = relaxer.options.replace(saddles="report")
         stage = replace(stage, relaxer=replace(relaxer, options=options))
     return Round(stage.after(settled.relaxed), marks=np.zeros(len(mesh.cells), dtype=int))
+
+
+def _loosened(relaxer: Relaxer, tolerance: float) -> Relaxer:
+    options = relaxer.options.replace(tolerance=max(tolerance, relaxer.tolerance))
+    return replace(relaxer, options=options)
+
+
+def _fitted_to_state(
+    stage: _Stage, mesh: Triangulation, accuracy: float
+) -> tuple[Triangulation, _Stage]:
+    """Refine on the coarser level alone, while that shows that a whole round would fall short."""
+    built, log = stage.relaxer.built, stage.relaxer.log
+    for count in range(_MOST_PREVIEWS):
+        with log.timing("mesh"):
+            space = Subdivision(mesh, 1, 2, built.comm)
+            u = stage.directions(space.x[: space.owned])
+        # The first mesh seldom suffices, and the next mostly does.
+        relaxer = _loosened(stage.relaxer, 1e-4 * accuracy**2 if count else _PREVIEW_TOLERANCE)
+        level = Level(space, COARSER_GRID * accuracy, stage.stretch)
+        coarse, finer = relaxer.relax(level, u, is_rough=True), mesh
+        if coarse.converged and not coarse.has_collapsed:
+            with log.timing("analyse"):
+                error, shares = foresee_error(coarse)
+            if largest_error(error) > accuracy:
+                marks = marking.quarterings(shares, accuracy / 2, 2)
+                with log.timing("mesh"):
+                    finer = marking.refined(mesh, marks, 4, built.most_adapted_nodes)
+        if finer is mesh:
+            return mesh, replace(stage, preview=coarse)
+        mesh, stage = finer, stage.after(coarse)
+    return mesh, stage
 
 
 def _fitted_to_start(relaxer: Relaxer, mesh: Triangulation, order: int) -> Triangulation:

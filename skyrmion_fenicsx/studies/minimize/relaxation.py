@@ -120,6 +120,12 @@ class Relaxer:
             )
         return relaxed
 
+    def finished(self, rough: Relaxed) -> Relaxed:
+        """A rough state that met a looser tolerance, taken on to this one."""
+        if not rough.converged or rough.rows[-1][2] <= self.tolerance:
+            return rough
+        return rough.then(self.relax(rough.level, rough.point.u, is_rough=True, earlier=rough.rows))
+
     def checked_start(self, energy: FilmEnergy, u: Floats | None) -> tuple[Floats, bool]:
         """Ready to be relaxed; and whether losing its charge would be the fault of the mesh."""
         u = self.starter.prepare(energy, u)
