@@ -18,5 +18,5 @@ result.plot("ten_layers.png")
 
 if MPI.COMM_WORLD.rank == 0:
     for one in reversed(result.skyrmions):
-        turn = "varies" if one.helicity is None else f"{math.degrees(one.helicity):.0f}°"
+        turn = "varies" if one.helicity is None else f"{round(math.degrees(one.helicity))}°"
         print(f"layer {one.layer}: radius {one.radius * 1e9:.1f} nm, helicity {turn}")

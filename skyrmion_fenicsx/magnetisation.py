@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 
 from .arrays import Floats
-from .io.saved_state import BORDERS, Snapshot, read_snapshot, write_state
+from .io.saved_state import BORDERS, Snapshot, read_snapshot, state_file, write_state
 from .mesh.from_patch import space_of
 from .mesh.patch import Patch
 from .mesh.shared_patch import shared_on
@@ -31,12 +31,15 @@ class Magnetisation:
     borders: Callable[[], Floats | None] = lambda: None
     # In A/m, as (owned cells, sheets), or on all ranks as (sheets,).
     Ms: Floats | None = None
+    # The file that it was read from.
+    source: Path | None = None
 
     @classmethod
     def read(cls, path: Path, comm: MPI.Comm) -> "Magnetisation":
         snapshot = read_snapshot(path, comm)
         (space, u), borders = space_of(snapshot.patch, comm), snapshot.borders
-        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders, snapshot.Ms)
+        source = state_file(path).resolve()
+        return cls(space, u.reshape(-1, 3), snapshot.stack, lambda: borders, snapshot.Ms, source)
 
     def saturation(self) -> Floats | None:
         """Ms in A/m as (owned cells, sheets), read-only. A `Model` and an older file have none."""

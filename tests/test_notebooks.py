@@ -90,7 +90,7 @@ def executed(kernel, name):
 
 
 def test_a_first_skyrmion(running):
-    assert executed(running, "first_skyrmion")[:3] == ["film", "m", "figure"]
+    assert executed(running, "first_skyrmion") == ["film", "m", "figure", "sweep"]
     assert running.value("result.radius * 1e9") == pytest.approx(
         ref.COBALT_SKYRMION[4][1], rel=1e-2
     )

@@ -36,7 +36,7 @@ def stray_field(
         with under_key("height"):
             above = positive(height, units.LENGTH)
         plausibility.check_si([("height", above)])
-        x, state = _rows(points), with_saturation(whole, Ms, _source(held))
+        x, state = _rows(points), with_saturation(whole, Ms, held.source)
         return field_above(state, x, above) if len(x) else np.empty((0, 3))
 
     return _gathered(held, job)
@@ -46,7 +46,7 @@ def image(held: Magnetisation, kind: str, *, Ms: Any = None, **options: Any) -> 
     """What an instrument shows: "stray", "nv", "mfm", "lorentz" or "phase"."""
 
     def job(whole: Snapshot) -> Image:
-        return image_of(with_saturation(whole, Ms, _source(held)), kind, options)
+        return image_of(with_saturation(whole, Ms, held.source), kind, options)
 
     return _gathered(held, job)
 
@@ -59,11 +59,6 @@ def grid(held: Magnetisation, cell_size: float | str) -> Grid:
 def _gathered[T](held: Magnetisation, job: Callable[[Snapshot], T]) -> T:
     snapshot: Any = held.on_root()
     return parallel.on_root(held.space.comm, lambda: job(snapshot))
-
-
-def _source(held: Magnetisation) -> Path | None:
-    """The file that it was read from, if it keeps that."""
-    return getattr(held, "source", None)
 
 
 def _rows(points: ArrayLike) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import under_key
-from ..io.export import _resampled
+from ..io.export import resampled
 from ..io.saved_state import Snapshot
 from ..model import plausibility, units
 from ..model.layers import Sheet, Stack
@@ -21,7 +21,7 @@ def grid_of(snapshot: Snapshot, cell_size: float | str) -> Grid:
     check = plausibility.check_si if stack.is_si else plausibility.check_dimensionless
     check([("cell_size", size)])
     even = Stack(tuple(Sheet(0, float(index), 1.0) for index in range(len(stack))))
-    cells = _resampled(replace(snapshot, stack=even), size)
+    cells = resampled(replace(snapshot, stack=even), size)
     assert cells.cell_size is not None
     m = np.where(cells.values.any(axis=-1, keepdims=True), cells.values, np.nan)
     x, y = (

@@ -21,14 +21,14 @@ def export(snapshot: Snapshot, path: Path, cell_size: float | None = None) -> No
     """Write `.ovf` or `.vtu`, by the suffix of `path`."""
     suffix = path.suffix.lower()
     if suffix in (".ovf", ".omf"):
-        ovf.write_ovf(path, _resampled(snapshot, cell_size))
+        ovf.write_ovf(path, resampled(snapshot, cell_size))
     elif suffix == ".vtu":
         _write_vtu(snapshot, path)
     else:
         raise InputError(f"{path}: cannot export to '{path.suffix}'. Choose from: .ovf, .vtu.")
 
 
-def _resampled(snapshot: Snapshot, cell_size: float | None) -> ovf.Grid:
+def resampled(snapshot: Snapshot, cell_size: float | None) -> ovf.Grid:
     patch = snapshot.patch
     extent = np.ptp(patch.bounds, axis=0)
     cell_size = cell_size or _default_cell_size(snapshot)

@@ -11,8 +11,6 @@ from typing import Any, ClassVar, Self
 
 from mpi4py import MPI
 
-import numpy as np
-
 from .. import parallel
 from ..magnetisation import Magnetisation
 from ..model.film import Film
@@ -32,7 +30,7 @@ class Checkpoint:
     """A state, and whatever else a study needs to carry on from it."""
 
     magnetisation: Magnetisation
-    extras: Mapping[str, np.ndarray]
+    extras: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,8 @@ from ...model.solver_options import OutputOptions, SolverOptions
 from ...model.spec import Spec
 from ...model.starts import Uniform
 from ...model.sweep import Sweep
+from ...showing.progress import attended
+from ...showing.sweep import Rows
 from ...signals import Interrupted, Signals
 from ...state import AnyPath, State
 from ..case import Case
@@ -69,7 +71,9 @@ def sweep(
     study = kind(solver=options, output=output, **others)
     plan = plan_for(Case(film, Uniform() if initial is None else initial, study), sweeps, film.comm)
     folder = None if out is None else Path(out)
-    return run_sweep(plan, folder, resume, force, Signals(), lambda done: None)[0]
+    with attended(film.comm) as call:
+        rows, warnings = run_sweep(plan, folder, resume, force, call.signals, call.sweep)
+    return Rows(rows, plan.grid, warnings)
 
 
 def run_sweep(
