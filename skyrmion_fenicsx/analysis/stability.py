@@ -25,8 +25,6 @@ _MOST_STEPS = 3000
 _RESIDUAL = 1e-3
 _SOFT = 5e-3
 _LEAST_THRESHOLD = 1e-5
-# Halving second-order cells takes 15 parts in 16 off an eigenvalue's error. This allows for less.
-_LEVEL_RATIO = 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,11 @@ class Stability:
     verdict: str
     lowest_eigenvalue: float
     threshold: float
+
+    @classmethod
+    def of(cls, eigenvalue: float, threshold: float) -> "Stability":
+        verdict = "minimum" if eigenvalue > threshold else "degenerate"
+        return cls("saddle" if eigenvalue < -threshold else verdict, eigenvalue, threshold)
 
 
 def curvature_at(energy: FilmEnergy, point: Point) -> Operator:
@@ -78,6 +81,11 @@ def largest_turn_in(energy: FilmEnergy, u: Floats) -> float:
     return max(largest_turn(energy.space, m) for m in sheets)
 
 
+def least_flatness(energy: FilmEnergy) -> float:
+    """What the solver's tolerance alone leaves of a zero eigenvalue."""
+    return _LEAST_THRESHOLD * energy.curvature
+
+
 def flatness(energy: FilmEnergy, point: Point, error: float = 0.0) -> float:
     """The size up to which an eigenvalue may be zero."""
     # A mesh breaks a symmetry, and so moves its zero eigenvalue, as far as it misses the state.
@@ -87,41 +95,26 @@ def flatness(energy: FilmEnergy, point: Point, error: float = 0.0) -> float:
 
 
 def assess(
-    energy: FilmEnergy,
-    point: Point,
-    guess: Floats | None,
-    error: float,
-    coarser: float | None = None,
+    energy: FilmEnergy, point: Point, guess: Floats | None, error: float
 ) -> tuple[Stability, Floats]:
     """The verdict, and the softest modes. `guess` has rows of fields near them.
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
-    `coarser` is the lowest eigenvalue on that mesh's cells twice as large.
     """
-    threshold = flatness(energy, point, error)
-    least = threshold if coarser is None else _LEAST_THRESHOLD * energy.curvature
-    found = softest_modes(energy, point, guess, least)
-    eigenvalue = float(found.values[0])
-    if coarser is not None and eigenvalue > 0:
-        threshold = min(threshold, least + abs(coarser - eigenvalue) / _LEVEL_RATIO)
-    verdict = (
-        "minimum"
-        if eigenvalue > threshold
-        else "saddle"
-        if eigenvalue < -threshold
-        else "degenerate"
-    )
-    return Stability(verdict, eigenvalue, threshold), found.fields.copy()
+    found = softest_modes(energy, point, guess, is_sharp=error > 0)
+    stability = Stability.of(float(found.values[0]), flatness(energy, point, error))
+    return stability, found.fields.copy()
 
 
 def softest_modes(
-    energy: FilmEnergy, point: Point, guess: Floats | None = None, threshold: float | None = None
+    energy: FilmEnergy, point: Point, guess: Floats | None = None, is_sharp: bool = False
 ) -> Modes:
     """The lowest eigenvalue against the mass matrix, with its neighbours if it is near zero.
 
     There a lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
+    Unless `is_sharp`, it is found no more closely than this mesh can tell it from zero.
     """
-    threshold = threshold or flatness(energy, point)
+    threshold = least_flatness(energy) if is_sharp else flatness(energy, point)
     starts = [] if guess is None else list(guess)
     if len(starts) <= 1:
         starts = [_first_guess(energy, point, starts[0] if starts else None)]

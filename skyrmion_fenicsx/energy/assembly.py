@@ -13,6 +13,7 @@ from ..cache import Cache
 from ..errors import InputError, under_key
 from ..mesh.components import label_components
 from ..mesh.space import Space
+from ..solvers import kernels
 from ..solvers.blocks import BlockMatrix, stacked
 from ..solvers.nodal_energy import NodalEnergy
 from . import local
@@ -30,6 +31,7 @@ def assemble(
     description: EnergyDescription, space: Space, cache: Cache, grid_accuracy: float
 ) -> FilmEnergy:
     """`cache` is this mesh's. `grid_accuracy` is the error allowed to the stray field's grid."""
+    kernels.library.load(space.comm)
     stack, length = description.stack, description.length
     layouts = _layouts(description, space, cache)
     node_areas = cache.get("areas", None, lambda: layouts[0].weights(length**2)) / length**2

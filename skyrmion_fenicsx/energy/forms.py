@@ -14,9 +14,9 @@ import ufl
 from dolfinx import fem, la
 
 from ..arrays import Floats, Indices
+from ..compilation import compile_template
 from ..mesh.space import Space, lagrange
 from ..solvers.blocks import BlockMatrix
-from .compilation import compile_template
 
 _CELLS = 1
 _CELL_SPACES: WeakKeyDictionary[Space, dict[tuple[int, ...], Any]] = WeakKeyDictionary()

@@ -4,7 +4,6 @@ All is collective: rank 0 works on the gathered state, and every rank gets its a
 """
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np

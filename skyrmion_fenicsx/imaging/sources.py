@@ -57,7 +57,7 @@ class Sources:
             raise GridTooLarge("")
         grid = replace(grid, origin=grid.origin - more * spacing, shape=tuple(shape.tolist()))
         cells, scale = cells_on_own_rows(comm, cells, grid), saturation.max(axis=0)
-        native.load(comm)
+        native.library.load(comm)
         spreading = Spreading(comm, cells, scale, grid, len(patch.points))
         slab = np.empty((shape[0], len(scale), 3, spreading.stride))
         spreading.to_grid(np.ascontiguousarray(patch.values), slab)

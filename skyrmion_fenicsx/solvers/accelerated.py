@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from mpi4py import MPI
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
 
 from .. import parallel
-from ..arrays import Floats, row_dot
+from ..arrays import Floats
 from .descent import descend
+from .kernels import library, split
 from .nodal_energy import Iterate, NodalEnergy, Point
 from .update import UpdateSolver
 
@@ -47,16 +47,17 @@ def accelerated(
             lower = _line_search(energy, point, memory.direction())
         if lower is None:
             return
-        step = lower[0].u - point.u
-        if parallel.largest(energy.comm, row_dot(step, step)) > _FAR_STEP**2:
+        step = np.empty_like(point.u)
+        longest = library().subtract(len(step), lower[0].u, point.u, step)
+        if parallel.largest(energy.comm, longest) > _FAR_STEP**2:
             memory.forget()
             step = None
         point, halvings = lower
 
 
 def _line_search(energy: NodalEnergy, point: Point, direction: Floats) -> tuple[Point, int] | None:
-    direction -= row_dot(direction, point.u)[:, None] * point.u
-    longest = math.sqrt(parallel.largest(energy.comm, row_dot(direction, direction)))
+    _, direction, longest = split(direction, point.u)
+    longest = math.sqrt(parallel.largest(energy.comm, longest))
     if longest > _LONGEST_STEP:
         direction *= _LONGEST_STEP / longest
     slope = parallel.dot(energy.comm, direction, point.tangent_gradient)
@@ -69,11 +70,12 @@ class _InverseHessian:
     It keeps the steps s and the changes z = P⁻¹y of the preconditioned gradient, but not the
     changes y of the gradient: P⁻¹ is symmetric, so products with the gradients give all the rest.
     An iteration then costs one application of P⁻¹, two passes over the memory and one reduction.
+    Single precision halves those passes, and the direction need only lead downhill.
     """
 
     def __init__(self, comm: MPI.Comm, size: int) -> None:
         self._comm = comm
-        self._pairs = np.zeros((_MEMORY, 2, size))
+        self._pairs = np.zeros((_MEMORY, 2, size), dtype=np.float32)
         self._s_dot_y = np.zeros((_MEMORY, _MEMORY))
         self._z_dot_y = np.zeros((_MEMORY, _MEMORY))
         self._with_gradient = np.zeros((_MEMORY, 2))
@@ -92,9 +94,9 @@ class _InverseHessian:
             slot = self._slots.pop(0) if len(self._slots) == _MEMORY else self._free_slot()
             self._pairs[slot, 0] = step.ravel()
             np.subtract(z, self._z, out=self._pairs[slot, 1])
-            before = self._pairs[slot] @ self._g
+            before = _products(self._pairs[slot : slot + 1], self._g)
         used = max([slot, *self._slots]) + 1
-        local = self._pairs[:used].reshape(2 * used, len(g)) @ g
+        local = _products(self._pairs[:used], g)
         sums = parallel.totals(self._comm, np.concatenate([local, before, [g @ z]]))
         with_gradient = np.zeros((_MEMORY, 2))
         with_gradient[:used] = sums[:-3].reshape(used, 2)
@@ -109,17 +111,17 @@ class _InverseHessian:
         if self._slots:
             slots = np.array(self._slots)
             block = slots[:, None], slots
-            # Only its upper triangle counts.
-            curvatures = self._s_dot_y[block]
+            curvatures = np.triu(self._s_dot_y[block])
+            inverse = np.linalg.inv(curvatures)
             s_dot_g, z_dot_g = self._with_gradient[slots].T
-            alpha = dtrsv(curvatures, s_dot_g)
+            alpha = inverse @ s_dot_g
             middle = self._scale * (self._z_dot_y[block] @ alpha - z_dot_g)
             middle += curvatures.diagonal() * alpha
             used = max(self._slots) + 1
             weights = np.zeros((used, 2))
-            weights[slots, 0] = -dtrsv(curvatures, middle, trans=1)
+            weights[slots, 0] = -middle @ inverse
             weights[slots, 1] = self._scale * alpha
-            direction += weights.ravel() @ self._pairs[:used].reshape(2 * used, len(direction))
+            library().add_pairs(used, len(direction), self._pairs, weights, direction)
         return direction.reshape(-1, 3)
 
     def _free_slot(self) -> int:
@@ -135,3 +137,9 @@ class _InverseHessian:
         self._s_dot_y[:, slot] = with_change[:, 0]
         self._z_dot_y[:, slot] = self._z_dot_y[slot, :] = with_change[:, 1]
         self._scale = s_dot_y / z_dot_y
+
+
+def _products(pairs: np.ndarray, v: Floats) -> Floats:
+    sums = np.empty(2 * len(pairs))
+    library().pair_products(len(pairs), len(v), pairs, v, sums)
+    return sums

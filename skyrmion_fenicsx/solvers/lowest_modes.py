@@ -10,7 +10,8 @@ from itertools import compress
 import numpy as np
 
 from .. import parallel
-from ..arrays import Floats, row_dot
+from ..arrays import Floats
+from .kernels import split
 from .nodal_energy import NodalEnergy, Operator
 
 # Of the overlaps of unit vectors. Below it, one adds nothing to the others but rounding.
@@ -43,7 +44,7 @@ def lowest_modes(
     comm = energy.comm
 
     def tangent(v: Floats) -> Floats:
-        v = v - row_dot(v, u)[:, None] * u
+        v = split(v, u)[1]
         v[energy.pinned] = 0
         return v
 

@@ -9,8 +9,9 @@ from mpi4py import MPI
 import numpy as np
 
 from .. import parallel
-from ..arrays import Floats, Indices, normalised, row_dot
+from ..arrays import Floats, Indices
 from .blocks import BlockMatrix
+from .kernels import library, split
 
 Operator = Callable[[Floats], Floats]
 
@@ -69,6 +70,7 @@ class NodalEnergy:
         return self.matrix.comm
 
     def at(self, u: Floats) -> Point:
+        u = np.ascontiguousarray(u)
         gradient = self.matrix @ u
         if self.correction is not None:
             gradient += self.correction(u)
@@ -77,8 +79,7 @@ class NodalEnergy:
         nonlinear = None if self.nonlinear is None else self.nonlinear(u)
         if nonlinear is not None:
             gradient += nonlinear[1]
-        multiplier = row_dot(u, gradient)
-        tangent_gradient = gradient - multiplier[:, None] * u
+        multiplier, tangent_gradient, _ = split(gradient, u)
         tangent_gradient[self.pinned] = 0
         return Point(u, gradient, multiplier, tangent_gradient, nonlinear)
 
@@ -91,7 +92,8 @@ class NodalEnergy:
 
     def moved(self, point: Point, step: Floats) -> Point:
         """The nodal projection of u + step."""
-        u = normalised(point.u + step)
+        u = np.empty_like(point.u)
+        library().project(len(u), point.u, np.ascontiguousarray(step), u)
         u[self.pinned] = point.u[self.pinned]
         return self.at(u)
 
@@ -103,18 +105,15 @@ class NodalEnergy:
 
     def change(self, old: Point, new: Point) -> float:
         """J(new) − J(old), to a relative accuracy that a difference of values would lose."""
-        step = new.u - old.u
-        # On the sphere step·u = −½|step|², which removes the large normal part exactly.
-        curvature = np.vdot(step, new.gradient - old.gradient)
-        curvature -= np.vdot(old.multiplier, row_dot(step, step))
-        change = parallel.total(self.comm, np.vdot(step, old.tangent_gradient) + curvature / 2)
+        parts = old.u, old.gradient, old.multiplier, old.tangent_gradient, new.u, new.gradient
+        change = parallel.total(self.comm, library().energy_change(len(old.u), *parts))
         if old.nonlinear is None or new.nonlinear is None:
             return change
         # That was the trapezoidal rule. Its error in N counts while it is above rounding.
         (before, first), (after, second) = old.nonlinear, new.nonlinear
         missed, size = parallel.totals(
             self.comm,
-            [after - before - np.vdot(step, first + second) / 2, abs(after) + abs(before)],
+            [after - before - np.vdot(new.u - old.u, first + second) / 2, abs(after) + abs(before)],
         )
         return change + (float(missed) if abs(missed) > 1e-12 * size else 0.0)
 

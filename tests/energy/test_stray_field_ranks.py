@@ -24,7 +24,7 @@ def rectangle(x, y, period=(0.0, 0.0), comm=WORLD):
 
 @pytest.mark.parametrize("length", [1, 2, 3, 7, 8, 22, 45, 49, 97, 360])
 def test_transforms_of_any_length_match_numpy(length):
-    native.load(MPI.COMM_SELF)
+    native.library.load(MPI.COMM_SELF)
     stride = length + 4 - length % 4
     lines = np.random.default_rng(0).normal(size=(8, stride))
     waves, found = np.zeros((length // 8 + 1, 8, 2, 4)), lines.copy()
@@ -43,7 +43,7 @@ def test_fast_lengths():
 
 
 def test_an_array_of_the_wrong_kind_never_reaches_c():
-    native.load(MPI.COMM_SELF)
+    native.library.load(MPI.COMM_SELF)
     for array in np.zeros(4, np.float32), np.zeros(8)[::2]:
         with pytest.raises(Exception, match="array must have"):
             native.library().apply_erf(4, array)

@@ -46,7 +46,7 @@ class StrayFieldCorrection:
         counts: tuple[int, int] | None = None,
     ) -> None:
         comm: MPI.Comm = space.mesh.comm
-        native.load(comm)
+        native.library.load(comm)
         with failing_together(comm):
             sheets = stacked(thickness, bottoms, spacing)
             cells = owned_cells(space, saturation, len(sheets.thickness))

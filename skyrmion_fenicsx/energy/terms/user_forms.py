@@ -7,9 +7,9 @@ import ufl
 from dolfinx import fem
 
 from ... import parallel
+from ...compilation import compile_bound
 from ...errors import InputError
 from ...mesh.space import Space
-from ..compilation import compile_bound
 
 
 def user_forms(

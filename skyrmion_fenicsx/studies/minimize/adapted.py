@@ -16,7 +16,7 @@ from ..adaptation.estimation import estimate_error, foresee_error, largest_error
 from ..adaptation.loop import COARSER_GRID, MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
 from .relaxation import Relaxed, Relaxer
-from .saddles import MOST_ESCAPES, Settled, modes_from_below, settle
+from .saddles import MOST_ESCAPES, Settled, confirmed, modes_from_below, settle
 
 # Each lets a skyrmion survive that is half as large.
 _MOST_RESCUES = 3
@@ -73,10 +73,10 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         with relaxer.log.timing("mesh"):
             return stage.directions(level.space.x[: level.space.owned])
 
-    rough, coarse = _loosened(relaxer, 1e-4 * accuracy**2), stage.preview
-    if coarse is None:
-        coarse = rough.relax(replace(low, stretch=stage.stretch), carried(low), is_rough=True)
-    coarse = rough.finished(coarse)
+    if stage.preview is None:
+        coarse = relaxer.relax(replace(low, stretch=stage.stretch), carried(low), is_rough=True)
+    else:
+        coarse = relaxer.finished(stage.preview)
     if coarse.has_collapsed or relaxer.options.max_iterations == 0:  # then it is no guide
         fine = relaxer.relax(replace(high, stretch=stage.stretch), carried(high))
     else:
@@ -95,10 +95,9 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
     if largest_error(error) > MARGIN * accuracy and fine.converged:
         return Round(stage.after(fine), largest_error(error), shares)
-    if relaxer.options.saddles != "ignore":
-        coarse = relaxer.finished(coarse)
     guess, coarser = modes_from_below(relaxer, coarse, fine.space)
-    settled = settle(relaxer, fine, guess, error, coarser if low.space.order == 2 else None)
+    settled = settle(relaxer, fine, guess, error)
+    settled = settled if settled.escapes else confirmed(relaxer, settled, coarser)
     stage = replace(stage, found=settled, escapes=stage.escapes + settled.escapes)
     if not settled.escapes or not settled.relaxed.converged:
         return Round(replace(stage, is_settled=True))
@@ -107,11 +106,6 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         options = relaxer.options.replace(saddles="report")
         stage = replace(stage, relaxer=replace(relaxer, options=options))
     return Round(stage.after(settled.relaxed), marks=np.zeros(len(mesh.cells), dtype=int))
-
-
-def _loosened(relaxer: Relaxer, tolerance: float) -> Relaxer:
-    options = relaxer.options.replace(tolerance=max(tolerance, relaxer.tolerance))
-    return replace(relaxer, options=options)
 
 
 def _fitted_to_state(
@@ -124,7 +118,7 @@ def _fitted_to_state(
             space = Subdivision(mesh, 1, 2, built.comm)
             u = stage.directions(space.x[: space.owned])
         # The first mesh seldom suffices, and the next mostly does.
-        relaxer = _loosened(stage.relaxer, 1e-4 * accuracy**2 if count else _PREVIEW_TOLERANCE)
+        relaxer = stage.relaxer if count else stage.relaxer.loosened(_PREVIEW_TOLERANCE)
         level = Level(space, COARSER_GRID * accuracy, stage.stretch)
         coarse, finer = relaxer.relax(level, u, is_rough=True), mesh
         if coarse.converged and not coarse.has_collapsed:

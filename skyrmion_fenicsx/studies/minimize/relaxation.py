@@ -87,6 +87,9 @@ class Relaxer:
         x, y = self.starter.stretch.tolist() if self.built.film.relax_size else (1.0, 1.0)
         return x, y
 
+    def loosened(self, tolerance: float) -> "Relaxer":
+        return replace(self, options=self.options.replace(tolerance=max(tolerance, self.tolerance)))
+
     def assemble(self, level: Level) -> FilmEnergy:
         with self.log.timing("assemble"):
             return self.built.energy(level)

@@ -1,18 +1,21 @@
 """Naming the kind of a critical point, and stepping off it if it is a saddle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ... import parallel
-from ...analysis.stability import Stability, assess, softest_modes
+from ...analysis.stability import Stability, assess, least_flatness, softest_modes
 from ...arrays import Floats, row_norm
 from ...mesh.space import Space
+from ...mesh.subdivision import Subdivision
 from ...solvers.descent import descend
 from ..adaptation.estimation import ErrorEstimate
 from .relaxation import Relaxed, Relaxer
 
 MOST_ESCAPES = 10
+# A second opinion on a verdict is not worth more.
+_MOST_CONFIRMING_NODES = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +33,12 @@ def settle(
     relaxed: Relaxed,
     guess: Floats | None = None,
     error: ErrorEstimate | None = None,
-    coarser: float | None = None,
 ) -> Settled:
-    """`guess` is near the softest modes, and `coarser` the lowest eigenvalue on the level below."""
+    """`guess` has rows of fields near the softest modes."""
     escapes, radius_error = 0, min(error.radius or 0.0, 0.01) if error else 0.0
     while relaxed.converged and relaxer.options.saddles != "ignore":
         with relaxer.log.timing("analyse"):
-            stability, modes = assess(relaxed.energy, relaxed.point, guess, radius_error, coarser)
+            stability, modes = assess(relaxed.energy, relaxed.point, guess, radius_error)
         may_escape = (
             stability.verdict == "saddle"
             and relaxer.options.saddles == "escape"
@@ -47,7 +49,7 @@ def settle(
         if u is None:
             return Settled(relaxed, stability, modes, escapes, error)
         relaxed = relaxed.then(relaxer.relax(relaxed.level, u, earlier=relaxed.rows))
-        escapes, guess, coarser = escapes + 1, None, None
+        escapes, guess = escapes + 1, None
     return Settled(relaxed, escapes=escapes, error=error)
 
 
@@ -60,6 +62,33 @@ def modes_from_below(
     with relaxer.log.timing("analyse"):
         found = softest_modes(below.energy, below.point, guess)
         return np.array([below.onto(space, mode) for mode in found.fields]), float(found.values[0])
+
+
+def confirmed(relaxer: Relaxer, settled: Settled, coarser: float | None) -> Settled:
+    """A `degenerate` state is a minimum if its eigenvalue stays on cells half as large.
+
+    That of a flat direction falls about sixteenfold. If it has just done so from `coarser`, its
+    value on the level below, there is nothing to confirm.
+    """
+    relaxed, stability, space = settled.relaxed, settled.stability, settled.relaxed.space
+    if coarser is None or stability is None or stability.verdict != "degenerate":
+        return settled
+    eigenvalue, least = stability.lowest_eigenvalue, least_flatness(relaxed.energy)
+    is_small = 4 * space.nodes <= min(_MOST_CONFIRMING_NODES, relaxer.built.most_adapted_nodes)
+    if not (is_small and space.order == 2 and eigenvalue - least > abs(coarser - eigenvalue) / 10):
+        return settled
+    assert isinstance(space, Subdivision) and settled.modes is not None
+    with relaxer.log.timing("mesh"):
+        finer = Subdivision(space.coarse, 2 * space.divisions, space.order, space.comm)
+    level = replace(relaxed.level, space=finer)
+    again = relaxer.loosened(1e-9).relax(level, relaxed.onto(finer), is_rough=True)
+    if not again.converged:
+        return settled
+    with relaxer.log.timing("analyse"):
+        guess = np.array([relaxed.onto(finer, mode) for mode in settled.modes])
+        other = float(softest_modes(again.energy, again.point, guess, is_sharp=True).values[0])
+    threshold = min(stability.threshold, least + 2 * abs(eigenvalue - other))
+    return replace(settled, stability=Stability.of(eigenvalue, threshold))
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:

@@ -1,5 +1,6 @@
 """Taking a folder for a run: all that is checked before any work, and all that is cleared."""
 
+import math
 import secrets
 import shutil
 import tomllib
@@ -159,7 +160,7 @@ class Claim:
             if key.startswith(GIVEN)
             else f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}"
             for key in {**old, **new}
-            if old.get(key) != new.get(key) and key != "output.pictures"
+            if not _is_same(key, old.get(key), new.get(key)) and key != "output.pictures"
         ]
         # Version 0.1.0 kept no copy of a start that its result replaced.
         is_replaced = ledger.run == BARE_RUN and self.folder.summary() is not None
@@ -185,3 +186,11 @@ def _refuse_to_overwrite(paths: list[Path]) -> None:
             f"{', '.join(map(str, paths[:_MOST_NAMED]))}{more} would be overwritten, and {is_} not "
             f"as this program wrote {it}. Move {it} away, or use --out for another folder."
         )
+
+
+def _is_same(key: str, old: object, new: object) -> bool:
+    """A fingerprint of the energy moves a little when the stray field's operator is improved."""
+    if old != new and key.startswith(GIVEN):
+        with suppress(ValueError):
+            return math.isclose(float(str(old)), float(str(new)), rel_tol=5e-7)
+    return old == new

@@ -11,7 +11,7 @@ from dolfinx import fem, jit
 from support import COMM, command, square
 
 import skyrmion_fenicsx as sk
-from skyrmion_fenicsx.energy.compilation import compile_bound, compile_library
+from skyrmion_fenicsx.compilation import compile_bound, compile_library
 
 # FFCx sleeps while it waits for another process.
 SCRIPT = """
@@ -19,7 +19,7 @@ import time
 from mpi4py import MPI
 import ufl
 from dolfinx import fem, mesh
-from skyrmion_fenicsx.energy.compilation import compile_bound
+from skyrmion_fenicsx.compilation import compile_bound
 time.sleep = None
 square = mesh.create_unit_square(MPI.COMM_SELF, 2, 2)
 print(round(fem.assemble_scalar(compile_bound(3 * ufl.dx(square))), 9))
