@@ -95,13 +95,13 @@ def flatness(energy: FilmEnergy, point: Point, error: float = 0.0) -> float:
 
 
 def assess(
-    energy: FilmEnergy, point: Point, guess: Floats | None, error: float
+    energy: FilmEnergy, point: Point, guess: Floats | None, error: float, is_sharp: bool
 ) -> tuple[Stability, Floats]:
     """The verdict, and the softest modes. `guess` has rows of fields near them.
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
     """
-    found = softest_modes(energy, point, guess, is_sharp=error > 0)
+    found = softest_modes(energy, point, guess, is_sharp)
     stability = Stability.of(float(found.values[0]), flatness(energy, point, error))
     return stability, found.fields.copy()
 

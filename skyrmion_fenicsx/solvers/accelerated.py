@@ -19,7 +19,7 @@ _LONGEST_STEP = 0.5
 # Curvature learnt over a longer step is no guide, and can carry a rough start into another basin.
 _FAR_STEP = 0.45
 _SUFFICIENT_GAIN = 1e-4
-_MEMORY = 10
+_MEMORY = 20
 
 
 def accelerated(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...analysis.skyrmions import circles, nearest_of
 from ...analysis.texture import Texture
-from ...arrays import Floats, Period, row_dot
+from ...arrays import Floats, Mask, Period, row_dot
 from ...energy.film_energy import FilmEnergy
 from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import SIDES
@@ -22,6 +22,8 @@ _ENERGY_FLOOR = 0.3
 _RADIUS_FLOOR = {1: 0.01, 2: 0.1}
 # Fitted to round skyrmions too. It only saves a round, and decides nothing about a result.
 _NEXT_DEGREE = 0.65
+# In wall widths.
+_WIDE_RADIUS = 5
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,21 @@ def _error(
         radius = float(radius / ratio)
         shares = np.maximum(shares, shares_of(radius, weights))
     return ErrorEstimate(float(energy), radius), shares
+
+
+def wide_walls(solution: Solution) -> Mask:
+    """The coarse cells round the walls of skyrmions many wall widths across.
+
+    Such a wall costs little to move, and uneven cells would push it further than large ones do.
+    """
+    space, width = solution.space, solution.energy.description.wall_width
+    assert isinstance(space, Subdivision)
+    mesh, found = space.coarse, circles(solution.skyrmions)
+    found = found[found[:, 2] > _WIDE_RADIUS * width]
+    if not len(found):
+        return np.zeros(len(mesh.cells), dtype=bool)
+    distance, which = nearest_of(found[:, :2], mesh.centroids, space.period)
+    return np.abs(distance - found[which, 2]) < 3 * width + mesh.side_lengths.max(axis=1) / 2
 
 
 def convergence_ratio(energy: FilmEnergy) -> float:

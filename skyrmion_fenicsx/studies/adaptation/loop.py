@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...arrays import Floats, Indices
+from ...arrays import Floats, Indices, Mask
 from ...discretisation import Discretisation, Level
 from ...errors import GridTooLarge
 from ...mesh.subdivision import Subdivision
@@ -33,6 +33,8 @@ class Round[R]:
     shares: Floats | None = None
     # In place of that, how often to quarter each cell. With all zero, the round is repeated.
     marks: Indices | None = None
+    # Cells that are to stay alike in size.
+    band: Mask | None = None
 
 
 def adapt[R](
@@ -61,6 +63,7 @@ def adapt[R](
         result, marks = found.result, found.marks
         if found.shares is not None:
             marks = marking.quarterings(found.shares, accuracy / 2, order)
+            marks = marks if found.band is None else marking.evened(marks, mesh, found.band)
             if found.error > last_error / 2:  # what is left may be the stray field's grid
                 grid_accuracy /= 4
             last_error = found.error

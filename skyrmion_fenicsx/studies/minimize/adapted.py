@@ -12,7 +12,7 @@ from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...model import starts
 from ..adaptation import marking
-from ..adaptation.estimation import estimate_error, foresee_error, largest_error
+from ..adaptation.estimation import estimate_error, foresee_error, largest_error, wide_walls
 from ..adaptation.loop import COARSER_GRID, MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
 from .relaxation import Relaxed, Relaxer
@@ -94,7 +94,7 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         marks = marking.quarterings(shares, accuracy, low.space.order) > 0
         return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
     if largest_error(error) > MARGIN * accuracy and fine.converged:
-        return Round(stage.after(fine), largest_error(error), shares)
+        return Round(stage.after(fine), largest_error(error), shares, band=wide_walls(fine))
     guess, coarser = modes_from_below(relaxer, coarse, fine.space)
     settled = settle(relaxer, fine, guess, error)
     settled = settled if settled.escapes else confirmed(relaxer, settled, coarser)
@@ -124,8 +124,9 @@ def _fitted_to_state(
         if coarse.converged and not coarse.has_collapsed:
             with log.timing("analyse"):
                 error, shares = foresee_error(coarse)
-            if largest_error(error) > accuracy:
+            if largest_error(error) > MARGIN * accuracy:
                 marks = marking.quarterings(shares, accuracy / 2, 2)
+                marks = marking.evened(marks, mesh, wide_walls(coarse))
                 with log.timing("mesh"):
                     finer = marking.refined(mesh, marks, 4, built.most_adapted_nodes)
         if finer is mesh:

@@ -21,6 +21,7 @@ from ..solution import Solution
 from ..starting import Starter
 from ..study import Checkpoint, Log, Observer, Progress
 from .cell_size import SizeSearch
+from .tether import roughly_relaxed
 
 HISTORY = np.dtype(
     [
@@ -151,10 +152,12 @@ class Relaxer:
             u, is_smooth = self.checked_start(energy, u)
             point = nodal.at(u)
             updates = UpdateSolver(nodal, options.petsc)
-            if options.method == "tangent-plane" and not is_rough:
+            if is_rough:
+                iterates = roughly_relaxed(energy, point, self.tolerance)
+            elif options.method == "tangent-plane":
                 iterates = tangent_plane(nodal, point, self.tolerance, updates)
             else:
-                iterates = accelerated(nodal, point, self.tolerance, None if is_rough else updates)
+                iterates = accelerated(nodal, point, self.tolerance, updates)
             watch, rows = ChargeWatch(space, energy.stack.split(u)), list(earlier)
 
             def checkpoint() -> Checkpoint:

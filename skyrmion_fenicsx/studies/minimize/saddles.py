@@ -36,9 +36,10 @@ def settle(
 ) -> Settled:
     """`guess` has rows of fields near the softest modes."""
     escapes, radius_error = 0, min(error.radius or 0.0, 0.01) if error else 0.0
+    is_sharp = relaxer.built.film.accuracy is not None
     while relaxed.converged and relaxer.options.saddles != "ignore":
         with relaxer.log.timing("analyse"):
-            stability, modes = assess(relaxed.energy, relaxed.point, guess, radius_error)
+            stability, modes = assess(relaxed.energy, relaxed.point, guess, radius_error, is_sharp)
         may_escape = (
             stability.verdict == "saddle"
             and relaxer.options.saddles == "escape"
@@ -60,35 +61,41 @@ def modes_from_below(
     if not below.converged or relaxer.options.saddles == "ignore":
         return None, None
     with relaxer.log.timing("analyse"):
-        found = softest_modes(below.energy, below.point, guess)
+        found = softest_modes(below.energy, below.point, guess, bool(relaxer.built.film.accuracy))
         return np.array([below.onto(space, mode) for mode in found.fields]), float(found.values[0])
 
 
 def confirmed(relaxer: Relaxer, settled: Settled, coarser: float | None) -> Settled:
-    """A `degenerate` state is a minimum if its eigenvalue stays on cells half as large.
+    """A `degenerate` state is a minimum if its eigenvalue stays the same on another level.
 
-    That of a flat direction falls about sixteenfold. If it has just done so from `coarser`, its
-    value on the level below, there is nothing to confirm.
+    That of a flat direction falls about sixteenfold as second-order cells are halved. `coarser`
+    is its value on the level below. Where that leaves both open, the level above decides.
     """
-    relaxed, stability, space = settled.relaxed, settled.stability, settled.relaxed.space
-    if coarser is None or stability is None or stability.verdict != "degenerate":
+    stability, space = settled.stability, settled.relaxed.space
+    if coarser is None or stability is None or relaxer.built.film.accuracy is None:
         return settled
-    eigenvalue, least = stability.lowest_eigenvalue, least_flatness(relaxed.energy)
-    is_small = 4 * space.nodes <= min(_MOST_CONFIRMING_NODES, relaxer.built.most_adapted_nodes)
-    if not (is_small and space.order == 2 and eigenvalue - least > abs(coarser - eigenvalue) / 10):
+    eigenvalue, least = stability.lowest_eigenvalue, least_flatness(settled.relaxed.energy)
+    gap = abs(coarser - eigenvalue)
+    if stability.verdict != "degenerate" or space.order == 1 or eigenvalue - least < gap / 10:
         return settled
+    most_nodes = min(_MOST_CONFIRMING_NODES, relaxer.built.most_adapted_nodes)
+    if eigenvalue - least <= 2 * gap and 4 * space.nodes <= most_nodes:
+        gap = abs(_on_halved_cells(relaxer, settled) - eigenvalue)
+    threshold = min(stability.threshold, least + 2 * gap)
+    return replace(settled, stability=Stability.of(eigenvalue, threshold))
+
+
+def _on_halved_cells(relaxer: Relaxer, settled: Settled) -> float:
+    relaxed, space = settled.relaxed, settled.relaxed.space
     assert isinstance(space, Subdivision) and settled.modes is not None
     with relaxer.log.timing("mesh"):
         finer = Subdivision(space.coarse, 2 * space.divisions, space.order, space.comm)
-    level = replace(relaxed.level, space=finer)
-    again = relaxer.loosened(1e-9).relax(level, relaxed.onto(finer), is_rough=True)
-    if not again.converged:
-        return settled
+    # What is left after these steps lies along soft modes, and hardly moves an eigenvalue.
+    brief = replace(relaxer, options=relaxer.options.replace(max_iterations=12)).loosened(1e-9)
+    again = brief.relax(replace(relaxed.level, space=finer), relaxed.onto(finer), is_rough=True)
     with relaxer.log.timing("analyse"):
         guess = np.array([relaxed.onto(finer, mode) for mode in settled.modes])
-        other = float(softest_modes(again.energy, again.point, guess, is_sharp=True).values[0])
-    threshold = min(stability.threshold, least + 2 * abs(eigenvalue - other))
-    return replace(settled, stability=Stability.of(eigenvalue, threshold))
+        return float(softest_modes(again.energy, again.point, guess, is_sharp=True).values[0])
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:
