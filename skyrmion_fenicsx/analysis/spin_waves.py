@@ -12,6 +12,8 @@ from ..errors import InputError, SolverError
 from ..solvers.frames import TangentSpace
 from ..solvers.nodal_energy import Point
 
+_MOST_SMALL_UNKNOWNS = 300_000
+
 
 def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float, Floats, Floats]]:
     """The lowest modes: each ω, in units of γμ₀Ms, with the real and imaginary parts of x."""
@@ -33,7 +35,7 @@ def spin_waves(energy: FilmEnergy, point: Point, count: int) -> list[tuple[float
     solver.setOperators(matrix)
     solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     # A few more than asked, since Krylov methods find the second of two equal values late.
-    solver.setDimensions(2 * count + 4, min(4 * count + 60, unknowns))
+    solver.setDimensions(2 * count + 4, min(4 * count + 16, unknowns))
     solver.setTolerances(1e-7, max_it=500)
     solver.setFromOptions()
     solver.solve()
@@ -67,8 +69,12 @@ class _ShiftInverted:
         nodal, hessian = energy.nodal, energy.nodal.hessian(point)
         self._gyroscopic = gyroscopic
         multipliers = -point.multiplier[tangents.free, None, None] * np.eye(2)
-        sparse = tangents.assemble(hessian.matrix, multipliers).convert("aij")
-        sparse.axpy(shift, gyroscopic.convert("aij", PETSc.Mat()))
+        sparse = tangents.assemble(hessian.matrix, multipliers)
+        sparse.axpy(shift, gyroscopic)
+        # MUMPS factors faster, but PETSc's own factor solves three times as fast.
+        is_small = nodal.comm.size == 1 and tangents.size <= _MOST_SMALL_UNKNOWNS
+        if not is_small:
+            sparse = sparse.convert("aij")
         self._right = sparse.createVecLeft()
         self._ksp = PETSc.KSP().create(nodal.comm)
         self._ksp.setType("preonly")
@@ -81,7 +87,10 @@ class _ShiftInverted:
             self._ksp.setTolerances(rtol=1e-10, max_it=1000)
             self._ksp.setOperators(whole, sparse)
         self._ksp.pc.setType("lu")
-        if PETSc.Sys.hasExternalPackage("mumps"):
+        if is_small:
+            has_metis = PETSc.Sys.hasExternalPackage("metis")
+            self._ksp.pc.setFactorOrdering("metisnd" if has_metis else "nd")
+        elif PETSc.Sys.hasExternalPackage("mumps"):
             self._ksp.pc.setFactorSolverType("mumps")
         self._ksp.setOptionsPrefix("spin_waves_")
         self._ksp.setFromOptions()

@@ -17,6 +17,7 @@ from ..errors import SolverError
 from ..solvers.frames import Sandwich, TangentSpace
 from ..solvers.lowest_modes import Modes, lowest_modes
 from ..solvers.nodal_energy import Operator, Point
+from ..solvers.petsc_options import has_options
 from .charge import largest_turn
 
 _PREFIX = "stability_"
@@ -118,12 +119,13 @@ def softest_modes(
     starts = [] if guess is None else list(guess)
     if len(starts) <= 1:
         starts = [_first_guess(energy, point, starts[0] if starts else None)]
+        soft = _SOFT * energy.curvature
         for found in _improving(energy, point, starts, threshold):
-            if -threshold < found.values[0] < _SOFT * energy.curvature:
-                starts = [found.fields[0], *_wall_shifts(energy, point)]
+            if is_sharp and found.values[0] < soft:
                 break
-        else:
+        if found.is_converged and not (-1 if is_sharp else 1) * threshold < found.values[0] < soft:
             return _polished(energy, point, found)
+        starts = [found.fields[0], *_wall_shifts(energy, point)]
     [found] = deque(_improving(energy, point, starts, threshold), maxlen=1)
     return _polished(energy, point, found)
 
@@ -169,7 +171,7 @@ def _mass(energy: FilmEnergy) -> Operator:
 
 def _polished(energy: FilmEnergy, point: Point, found: Modes) -> Modes:
     """SLEPc goes on from the lowest mode, if PETSc's database has options for it."""
-    if not any(name.startswith(_PREFIX) for name in PETSc.Options().getAll()):
+    if not has_options(_PREFIX):
         return found
     from slepc4py import SLEPc
 

@@ -55,16 +55,20 @@ class BlockMatrix:
         first = np.arange(len(rows)) + (size - 1) * (np.cumsum(counts) - counts)[rows]
         blocks = values.reshape(-1, size)[first[:, None] + counts[rows, None] * np.arange(size)]
         blocks = np.ascontiguousarray(blocks.transpose(1, 2, 0))
-        columns = columns[size * first] // size
-
         offsets = self.petsc.getOwnershipRanges() // size
-        low, high = offsets[self.comm.rank : self.comm.rank + 2]
-        is_ghost = (columns < low) | (columns >= high)
-        ghosts, position = np.unique(columns[is_ghost].astype(np.int64), return_inverse=True)
-        columns -= low
-        columns[is_ghost] = self.owned + position
-        owners = (np.searchsorted(offsets, ghosts, side="right") - 1).astype(np.int32)
-        return Entries(rows, columns, blocks, IndexMap(self.comm, self.owned, ghosts, owners, 1203))
+        columns, column_map = local_columns(self.comm, columns[size * first] // size, offsets)
+        return Entries(rows, columns, blocks, column_map)
+
+
+def local_columns(comm: MPI.Comm, columns: Indices, offsets: Indices) -> tuple[Indices, Any]:
+    """Global columns renumbered as owned ones and then ghosts, and the index map of those."""
+    low, high = offsets[comm.rank : comm.rank + 2]
+    is_ghost = (columns < low) | (columns >= high)
+    ghosts, position = np.unique(columns[is_ghost].astype(np.int64), return_inverse=True)
+    columns = columns - low
+    columns[is_ghost] = high - low + position
+    owners = (np.searchsorted(offsets, ghosts, side="right") - 1).astype(np.int32)
+    return columns, IndexMap(comm, high - low, ghosts, owners, 1203)
 
 
 # A row sheet, a column sheet, a factor, and a matrix on one sheet.

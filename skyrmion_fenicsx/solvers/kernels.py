@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..native import Library
 
-library = Library(__file__, "kernels.c")
+library = Library(__file__, "kernels.c", "multigrid.c")
 
 
 def split(v: Floats, u: Floats) -> tuple[Floats, Floats, float]:

@@ -6,6 +6,11 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 
+def has_options(prefix: str) -> bool:
+    """Whether the user has put any into PETSc's database."""
+    return bool(PETSc.Options(prefix).getAll())
+
+
 @contextmanager
 def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[PETSc.Options]:
     """Set the options for a block, except those that PETSc's database already has."""

@@ -7,19 +7,19 @@ from petsc4py import PETSc
 
 from ..arrays import Floats, Indices
 from .blocks import BlockMatrix
+from .multigrid import DAMPING, Cycle
 from .nodal_energy import Operator
-from .petsc_options import petsc_options
+from .petsc_options import has_options, petsc_options
 
 _PREFIX = "preconditioner_"
 # Beyond these, a factorisation costs more than it saves, and then more than one rank should hold.
 _MOST_FACTORED_NODES = 150_000
 _MOST_REPEATED_NODES = 20_000
-# Jacobi, damped by row sums: it needs no estimate, and acts alike on any number of ranks.
 _SMOOTHER = {
     "pc_mg_galerkin": "both",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
-    "mg_levels_ksp_richardson_scale": 1.6,
+    "mg_levels_ksp_richardson_scale": DAMPING,
     "mg_levels_pc_type": "jacobi",
     "mg_levels_pc_jacobi_type": "rowl1",
 }
@@ -35,12 +35,28 @@ class Preconditioner:
             operator = operator.copy()
             first = operator.getOwnershipRange()[0]
             operator.zeroRowsColumns((pinned + first).astype(PETSc.IntType), diag=4.0)
+        coarsest = _coarsest(operator, prolongations)
+        self._invert: Operator
+        if coarsest > _MOST_REPEATED_NODES or has_options(_PREFIX):
+            self._invert = PetscPreconditioner(operator, prolongations)
+        else:
+            self._invert = Cycle(operator, prolongations)
+
+    def __call__(self, field: Floats) -> Floats:
+        result = self._invert(field)
+        result[self._pinned] = 0
+        return result
+
+
+class PetscPreconditioner:
+    """PETSc's own, which takes options, and coarsest levels of any size."""
+
+    def __init__(self, operator: Any, prolongations: list[Any]) -> None:
         operator.setOption(PETSc.Mat.Option.SPD, True)
-        self.petsc = PETSc.PC().create(matrix.comm)
+        self.petsc = PETSc.PC().create(operator.comm)
         self.petsc.setOptionsPrefix(_PREFIX)
         self.petsc.setOperators(operator)
-        coarsest = prolongations[-1].size[1] if prolongations else operator.size[0]
-        options = _bottom_solver(coarsest, matrix.comm.size)
+        options = _bottom_solver(_coarsest(operator, prolongations), operator.comm.size)
         if prolongations:
             options = {f"mg_coarse_{name}": value for name, value in options.items()}
             options |= _SMOOTHER
@@ -61,7 +77,6 @@ class Preconditioner:
             self._input.array_w[:] = field[:, component]
             self.petsc.apply(self._input, self._output)
             result[:, component] = self._output.array_r
-        result[self._pinned] = 0
         return result
 
 
@@ -83,6 +98,10 @@ class StackPreconditioner:
         result = np.tensordot(self._patterns, solved, 1).transpose(1, 0, 2).reshape(-1, 3)
         result[self._pinned] = 0
         return result
+
+
+def _coarsest(operator: Any, prolongations: list[Any]) -> int:
+    return int(prolongations[-1].size[1] if prolongations else operator.size[0])
 
 
 def _bottom_solver(nodes: int, ranks: int) -> dict[str, object]:

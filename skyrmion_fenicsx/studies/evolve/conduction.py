@@ -12,7 +12,7 @@ from ...mesh.components import label_components
 from ...mesh.space import Space
 from ...model.drives import InPlaneCurrent
 from ...model.shapes import Shape
-from ...solvers.preconditioner import Preconditioner
+from ...solvers.preconditioner import PetscPreconditioner
 
 
 def potential(layout: Layout, drive: InPlaneCurrent) -> Floats:
@@ -39,8 +39,7 @@ def potential(layout: Layout, drive: InPlaneCurrent) -> Floats:
     matrix.zeroRowsColumns(rows, 4.0, solution, right)
     ksp = PETSc.KSP().create(space.comm)
     ksp.setType("cg")
-    ksp.setPC(Preconditioner(stiffness, fixed, space.prolongations()).petsc)
-    ksp.setOperators(matrix, ksp.pc.getOperators()[1])
+    ksp.setPC(PetscPreconditioner(matrix, space.prolongations()).petsc)
     ksp.setTolerances(rtol=1e-11, max_it=500)
     ksp.solve(right, solution)
     if ksp.getConvergedReason() < 0:

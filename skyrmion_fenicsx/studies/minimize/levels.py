@@ -29,19 +29,22 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
         coarsest = 2.01 * max(built.default_size, hierarchy.size * is_checked)
         relaxed = below = None
         for divisions in [*hierarchy.below(coarsest), hierarchy.divisions]:
-            space, u = level(divisions), None
+            space, u, is_last = level(divisions), None, divisions == hierarchy.divisions
             # A level too coarse to hold the state is no guide to the next.
             if relaxed is not None and not relaxed.has_collapsed:
                 u, stretch = relaxed.onto(space), relaxed.level.stretch
-            if relaxed is not None and is_nested:
+            # The last of them waits until this mesh is known to be kept.
+            if relaxed is not None and is_nested and not (is_checked and is_last):
                 guess, _ = modes_from_below(relaxer, relaxed, space, guess)
             below, relaxed = relaxed if is_checked else None, None  # make room for this level
-            is_rough = divisions < hierarchy.divisions or not is_nested
+            is_rough = not (is_last and is_nested)
             relaxed = relaxer.relax(Level(space, stretch=stretch), u, is_rough=is_rough)
         assert relaxed is not None
         if below is not None and _is_too_coarse(relaxer, below, relaxed):
             return None
         if is_nested:
+            if below is not None:
+                guess, _ = modes_from_below(relaxer, below, relaxed.space, guess)
             return settle(relaxer, relaxed, guess)
     space = level(hierarchy.divisions)
     earlier = []

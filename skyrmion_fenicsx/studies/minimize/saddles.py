@@ -69,7 +69,7 @@ def confirmed(relaxer: Relaxer, settled: Settled, coarser: float | None) -> Sett
     """A `degenerate` state is a minimum if its eigenvalue stays the same on another level.
 
     That of a flat direction falls about sixteenfold as second-order cells are halved. `coarser`
-    is its value on the level below. Where that leaves both open, the level above decides.
+    is its value on the level below. Where that leaves both open, a finer one decides.
     """
     stability, space = settled.stability, settled.relaxed.space
     if coarser is None or stability is None or relaxer.built.film.accuracy is None:
@@ -79,17 +79,17 @@ def confirmed(relaxer: Relaxer, settled: Settled, coarser: float | None) -> Sett
     if stability.verdict != "degenerate" or space.order == 1 or eigenvalue - least < gap / 10:
         return settled
     most_nodes = min(_MOST_CONFIRMING_NODES, relaxer.built.most_adapted_nodes)
-    if eigenvalue - least <= 2 * gap and 4 * space.nodes <= most_nodes:
-        gap = abs(_on_halved_cells(relaxer, settled) - eigenvalue)
-    threshold = min(stability.threshold, least + 2 * gap)
+    if eigenvalue - least <= 3 * gap and 2.25 * space.nodes <= most_nodes:
+        gap = abs(_on_finer_cells(relaxer, settled) - eigenvalue)
+    threshold = min(stability.threshold, least + 3 * gap)
     return replace(settled, stability=Stability.of(eigenvalue, threshold))
 
 
-def _on_halved_cells(relaxer: Relaxer, settled: Settled) -> float:
+def _on_finer_cells(relaxer: Relaxer, settled: Settled) -> float:
     relaxed, space = settled.relaxed, settled.relaxed.space
     assert isinstance(space, Subdivision) and settled.modes is not None
     with relaxer.log.timing("mesh"):
-        finer = Subdivision(space.coarse, 2 * space.divisions, space.order, space.comm)
+        finer = Subdivision(space.coarse, space.divisions + 1, space.order, space.comm)
     # What is left after these steps lies along soft modes, and hardly moves an eigenvalue.
     brief = replace(relaxer, options=relaxer.options.replace(max_iterations=12)).loosened(1e-9)
     again = brief.relax(replace(relaxed.level, space=finer), relaxed.onto(finer), is_rough=True)
