@@ -56,7 +56,7 @@ def _array_of(kind: Any) -> type:
         @staticmethod
         def from_param(array: np.ndarray) -> Any:
             if array.dtype != dtype or not array.flags.c_contiguous:
-                raise TypeError(f"a kernel needs a contiguous array of {dtype}.")
+                raise TypeError(f"the array must have type {dtype}, and be contiguous.")
             if array.size and array.flags.writeable:
                 return ctypes.byref(ctypes.c_char.from_buffer(array))
             return ctypes.c_void_p(array.ctypes.data)

@@ -34,6 +34,8 @@ COBALT_SKYRMION = {
     6: (-558.77041, 23.913436, -0.764357, 0.236965),
 }
 COBALT_TARGET = {7: (-1740.39443, 13.968516), 8: (-2844.35132, 15.418862)}
+# In a disk of radius 256 nm with the full stray field, by Hankel transform.
+WIDE_RADIUS = 61.8965
 LARGE_FILM = (163817.2201, 7.320175)
 # Cortés-Ortuño et al., New J. Phys. 20, 113015 (2018). By field in T: energy and radius.
 STANDARD_PROBLEM = {0.0: (-309.744085, 22.030391), 0.1: (-840.828003, 9.851228)}

@@ -102,32 +102,30 @@ def assess(
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
     """
-    found = softest_modes(energy, point, guess, is_sharp)
-    stability = Stability.of(float(found.values[0]), flatness(energy, point, error))
-    return stability, found.fields.copy()
+    eigenvalue, modes = softest_modes(energy, point, guess, is_sharp)
+    return Stability.of(eigenvalue, flatness(energy, point, error)), modes
 
 
 def softest_modes(
     energy: FilmEnergy, point: Point, guess: Floats | None = None, is_sharp: bool = False
-) -> Modes:
-    """The lowest eigenvalue against the mass matrix, with its neighbours if it is near zero.
+) -> tuple[float, Floats]:
+    """The lowest eigenvalue against the mass matrix, and rows of its mode and any as soft.
 
-    There a lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
     Unless `is_sharp`, it is found no more closely than this mesh can tell it from zero.
     """
     threshold = least_flatness(energy) if is_sharp else flatness(energy, point)
     starts = [] if guess is None else list(guess)
     if len(starts) <= 1:
         starts = [_first_guess(energy, point, starts[0] if starts else None)]
-        soft = _SOFT * energy.curvature
-        for found in _improving(energy, point, starts, threshold):
-            if is_sharp and found.values[0] < soft:
-                break
-        if found.is_converged and not (-1 if is_sharp else 1) * threshold < found.values[0] < soft:
-            return _polished(energy, point, found)
-        starts = [found.fields[0], *_wall_shifts(energy, point)]
+    # A lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
+    m_z = parallel.bounds(energy.space.comm, point.u[:, 2:])
+    if guess is None and np.ptp(m_z) > 1.5:
+        starts += _wall_shifts(energy, point)
     [found] = deque(_improving(energy, point, starts, threshold), maxlen=1)
-    return _polished(energy, point, found)
+    lowest = found.values[0]
+    is_soft = lowest < _SOFT * energy.curvature and (is_sharp or lowest > threshold)
+    kept = found.fields[: len(starts) if is_soft else 1].copy()
+    return _polished(energy, point, float(lowest), kept)
 
 
 def rising_modes(
@@ -150,9 +148,11 @@ def _improving(
     known: Sequence[Floats] = (),
 ) -> Iterator[Modes]:
     def allowed(values: Floats) -> Floats:
-        # A value errs by the residual's square over its gap to the values beyond the block.
+        # A value errs by the residual's square over its gap to the values beyond the block. The
+        # block's own top may overstate that gap, so it counts only in part.
         sizes = np.abs(values).clip(min=threshold)
-        squares = sizes * sizes[-1] / 10
+        squares = sizes * np.sqrt(sizes * sizes[-1]) / 10
+        squares = squares.clip(max=(10 * _RESIDUAL * energy.curvature) ** 2)
         squares[0] = min(squares[0], (_RESIDUAL * energy.curvature) ** 2)
         return squares / energy.curvature
 
@@ -169,15 +169,17 @@ def _mass(energy: FilmEnergy) -> Operator:
     return weights.__mul__ if energy.space.order == 1 else energy.mass.__matmul__
 
 
-def _polished(energy: FilmEnergy, point: Point, found: Modes) -> Modes:
+def _polished(
+    energy: FilmEnergy, point: Point, value: float, modes: Floats
+) -> tuple[float, Floats]:
     """SLEPc goes on from the lowest mode, if PETSc's database has options for it."""
     if not has_options(_PREFIX):
-        return found
+        return value, modes
     from slepc4py import SLEPc
 
     nodal = energy.nodal
     tangents = TangentSpace(nodal.matrix, nodal.pinned).move_to(point.u)
-    hessian, mode = tangents.shell(curvature_at(energy, point)), tangents.vector(found.fields[0])
+    hessian, mode = tangents.shell(curvature_at(energy, point)), tangents.vector(modes[0])
     solver = SLEPc.EPS().create(nodal.comm)
     solver.setOptionsPrefix(_PREFIX)
     solver.setOperators(hessian, tangents.shell(_mass(energy)))
@@ -198,21 +200,21 @@ def _polished(energy: FilmEnergy, point: Point, found: Modes) -> Modes:
     solver.solve()
     if solver.getConverged() == 0:
         raise SolverError("the lowest eigenvalue of the Hessian did not converge.")
-    found.values[0] = solver.getEigenpair(0, mode).real
-    found.fields[0] = tangents.expand(mode.array_r)
+    value = float(solver.getEigenpair(0, mode).real)
     solver.destroy()
-    return found
+    return value, np.array([tangents.expand(mode.array_r), *modes[1:]])
 
 
 def _wall_shifts(energy: FilmEnergy, point: Point) -> list[Floats]:
     """Near a pattern's shifts along x and y: its walls move out on one side, in on the other."""
     space, u = energy.space, point.u
-    outward = [0.0, 0.0, 1.0] - u[:, 2:] * u
+    # Only the middle of a wall, since a rim tilts m too.
+    weights = np.abs(energy.nodal.weights) * (0.7 - np.abs(u[:, 2])).clip(min=1e-12)
+    outward = weights[:, None] * ([0.0, 0.0, 1.0] - u[:, 2:] * u)
     x = space.x[: space.owned].repeat(len(energy.stack), axis=0)
-    weights = np.abs(energy.nodal.weights) * (outward[:, 2] ** 2 + 1e-12)
     *moments, total = parallel.totals(space.comm, [*(weights @ x), weights.sum()])
     offsets = wrapped(x - np.divide(moments, total), space.period)
-    shifts = [outward * offset[:, None] for offset in offsets.T]
+    shifts = [energy.nodal.precondition(outward * offset[:, None]) for offset in offsets.T]
     return [_first_guess(energy, point, shift, seed) for seed, shift in enumerate(shifts, start=1)]
 
 

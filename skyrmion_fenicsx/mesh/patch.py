@@ -118,7 +118,7 @@ class Patch:
 
     def _ratings(self, cells: Indices, points: Floats, gaps: Floats) -> Floats:
         """Higher the deeper a point lies, and among equals the nearer to the centre."""
-        depths, gaps = self._straight(cells, points).min(axis=-1), gaps / self._circles[1][cells]
+        depths, gaps = self._straight(cells, points).min(axis=-1), gaps / self.circles[1][cells]
         outside = np.where(gaps < REACH, 1 / (2 - depths + 1e-3 * gaps), -np.inf)
         return np.where(depths > -1e-9, 2 * _INSIDE + depths, outside)
 
@@ -145,7 +145,7 @@ class Patch:
         return float(np.ptp(self.bounds, axis=0).max())
 
     @cached_property
-    def _circles(self) -> tuple[Floats, Floats]:
+    def circles(self) -> tuple[Floats, Floats]:
         """The cells' centres, and their distances to the furthest corner."""
         corners = self.points[self.cells[:, :3]]
         centres = corners.mean(axis=1)
@@ -155,7 +155,7 @@ class Patch:
     def _trees(self) -> list[tuple[Indices, Any, float]]:
         from scipy.spatial import KDTree
 
-        centres, radii = self._circles
+        centres, radii = self.circles
         classes = np.log2(radii.max() / radii).astype(int)
         groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
         return [

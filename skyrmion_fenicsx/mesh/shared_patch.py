@@ -35,7 +35,7 @@ class SharedPatch(Patch):
 
     @cached_property
     def _territories(self) -> Territories:
-        centres, radii = self._circles
+        centres, radii = self.circles
         return Territories(self.comm, centres, REACH * radii)
 
 

@@ -129,8 +129,8 @@ def _film_figure(
         if snapshot.borders is not None:
             draw_borders(axes, patch, snapshot.borders, scale, "0.75")
         axes.set(
-            xlabel=f"x{unit}" * (row == 0),
-            ylabel=f"y{unit}" * (column == 0 and (row == 0 or height > 0.5)),
+            xlabel=f"x{unit}" if row == 0 else "",
+            ylabel=f"y{unit}" if column == 0 and (row == 0 or height > 0.5) else "",
         )
         axes.tick_params(labelbottom=row == 0, labelleft=column == 0)
         for axis, inches in zip((axes.xaxis, axes.yaxis), panel, strict=True):

@@ -143,3 +143,24 @@ def test_petsc_options_reach_the_spin_waves(option, tmp_path):
         database.delValue(option)
     assert result.frequencies == pytest.approx([56.88424e9], rel=1e-6)
     assert f"{option[:3].upper()} Object: (spin_waves_)" in (tmp_path / "view").read_text()
+
+
+@pytest.mark.parametrize(
+    ("strength", "size", "radius"), [(3.6, 300e-9, 20e-9), (3.72, 400e-9, 40e-9)]
+)
+def test_a_free_skyrmions_breathing_does_not_hide_its_shifts(strength, size, radius):
+    film = sk.Film(sk.Disk(size), ref.cobalt(strength), field=1.26e-3, accuracy=1e-3)
+    stability = skyrmion(film, radius, saddles="escape").stability
+    assert stability.verdict == "degenerate"
+    assert abs(stability.lowest_eigenvalue) < 1e-4
+
+
+def test_petsc_options_reach_the_check_of_stability(tmp_path):
+    database = PETSc.Options("stability_")
+    database["eps_view"] = f":{tmp_path / 'view'}"
+    try:
+        result = sk.minimize(cobalt_disk(4, mesh_size=4e-9, order=2), SKYRMION)
+    finally:
+        database.delValue("eps_view")
+    assert result.stability.lowest_eigenvalue == pytest.approx(0.0593, rel=2e-2)
+    assert "EPS Object: (stability_)" in (tmp_path / "view").read_text()

@@ -103,3 +103,25 @@ def test_a_uniform_state_survives_cells_much_wider_than_a_wall(strength, field):
     assert (result.texture, result.stability.verdict, result.escapes) == ("uniform", "minimum", 0)
     density = ref.MU0 * 5.8e5**2 / 2 - 5.8e5 * field
     assert result.energy == pytest.approx(density * np.pi * 9e-12 * 1e-9, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-3, 1e-4])
+def test_the_wide_skyrmion_with_its_full_stray_field(accuracy):
+    material = WIDE.replace(stray_field="full")
+    film = sk.Film(sk.Disk(256e-9), material, field=1e3 * ref.MU0, accuracy=accuracy)
+    result = skyrmion(film, 55e-9, saddles="escape")
+    error = abs(result.radius / ref.WIDE_RADIUS / 1e-9 - 1)
+    assert (result.converged, result.stability.verdict) == (True, "minimum")
+    assert error <= accuracy
+    assert error / 2 <= result.error_estimate.radius <= accuracy
+
+    # Softest is its shift, against the field of the rim: a loop of current Ms·t round the disk.
+    # Averaged over the core, the Laplacian of that field gives the stiffness.
+    t, size, width = 1e-9, 256e-9, np.sqrt(1e-11 / (3.8e5 - ref.MU0 * 6e5**2 / 2))
+    r = np.linspace(0, result.radius, 200)[:, None]
+    angle = np.linspace(0, np.pi, 200)
+    distance = np.sqrt(size**2 + r**2 - 2 * size * r * np.cos(angle))
+    field = t / (2 * np.pi) * np.trapezoid(size * (size - r * np.cos(angle)) / distance**3, angle)
+    stiffness = 2 * np.pi * result.radius * np.gradient(field, r[:, 0])[-1]
+    expected = stiffness / (2 * np.pi * result.radius / width)
+    assert result.stability.lowest_eigenvalue == pytest.approx(expected, rel=0.15)

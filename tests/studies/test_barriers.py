@@ -236,7 +236,7 @@ CELL = {"size": (40e-9, 40e-9), "periodic": "xy", "strength": 3}
         ({"strength": 0.5}, (UP, START), {}, "barrier.to: this end does not survive"),
         (CELL, (START, sk.initial.Skyrmion(center=(15e-9, 0))), {}, "but for a shift"),
         (CELL | {"layers": TWO}, (START, UP), {}, "one sheet at a time"),
-        (PINNED, (HELD, sk.initial.Skyrmion(7e-9, center=(35e-9, 25e-9))), {}, "only rises"),
+        (PINNED, (HELD, sk.initial.Skyrmion(7e-9, center=(40e-9, 30e-9))), {}, "only rises"),
         (CELL | {"relax_size": True}, (START, UP), {}, "geometry.relax_size"),
         ({}, (START, UP), {"saddles": "ignore"}, "solver.saddles"),
         ({}, (START, UP), {"images": 2}, "barrier.images"),

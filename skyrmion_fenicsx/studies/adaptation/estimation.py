@@ -94,7 +94,7 @@ def _error(
     )
     energy = shares.sum()
     if radius is not None:
-        weights = np.zeros(len(sizes))
+        weights, band = np.zeros(len(sizes)), wide_walls(fine)
         for texture, sheets in zip(fine.textures, stack.layers, strict=True):
             if texture.skyrmions:
                 found = circles(texture.skyrmions)
@@ -103,7 +103,11 @@ def _error(
                 fading = np.exp(-2 * (gap / np.minimum(width, reach) - 2).clip(min=0))
                 near = local[:, sheets].mean(axis=1) * fading
                 radius = max(radius, _RADIUS_FLOOR[space.order] * np.bincount(which, near).max())
-                weights += near
+                # On even cells a wide wall's error hardly changes as it moves. Beyond them, that
+                # of its tails changes within a wall width, and so pushes it R/Δ times as hard.
+                lever = found[which, 2] / width
+                is_tail = (lever > _WIDE_RADIUS) & (np.abs(gap + sizes / 2) < 10 * width) & ~band
+                weights += np.where(is_tail, 2 * lever * local[:, sheets].mean(axis=1), near)
         radius = float(radius / ratio)
         shares = np.maximum(shares, shares_of(radius, weights))
     return ErrorEstimate(float(energy), radius), shares

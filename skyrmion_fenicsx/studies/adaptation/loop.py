@@ -45,10 +45,14 @@ def adapt[R](
     order: int,
     built: Discretisation,
     log: Log,
+    expected: float = math.inf,
 ) -> R:
-    """Hand each round's result to the next. Ends early where the mesh or a grid is too large."""
+    """Hand each round's result to the next. Ends early where the mesh or a grid is too large.
+
+    `expected` is the error that the first mesh was made for.
+    """
     result, most_nodes = first, built.most_adapted_nodes
-    grid_accuracy, last_error = accuracy, math.inf
+    grid_accuracy, last_error = accuracy, expected
     for count in range(_MOST_ROUNDS):
         with log.timing("mesh"):
             low, high = (Subdivision(mesh, divisions, order, built.comm) for divisions in (1, 2))

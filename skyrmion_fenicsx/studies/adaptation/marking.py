@@ -27,13 +27,15 @@ def quarterings(errors: Floats, target: float, order: int) -> Indices:
 
 def evened(marks: Indices, mesh: Triangulation, band: Mask) -> Indices:
     """The marks, changed so that the cells of a `band` come out alike, as its finer ones would."""
-    if not marks[band].any():
+    if not band.any() or marks[band].mean() < 0.05:
         return marks
     levels = np.log2(mesh.areas[band]) / 2
     wanted = np.quantile(levels - marks[band], 0.2)
     even = marks.copy()
     even[band] = np.floor(levels - wanted + 0.4).clip(min=0)
-    return even if even[band].mean() > 0.2 else np.maximum(marks, band & (levels < wanted + 1.4))
+    # Too few would leave the error as it is.
+    even[band] += even[band].mean() < 0.2
+    return even
 
 
 def refined(mesh: Triangulation, wanted: Indices, divisions: int, most_nodes: int) -> Triangulation:

@@ -50,7 +50,7 @@ def fit(
     first row's state, and its `fit` has the figures. Check `converged` and `warnings`.
     """
     with under_key("fit"):
-        table = Fit._of(keys=keys, data=data)
+        table = one(Fit)({"keys": keys, "data": data})
     with under_key("solver"):
         options = one(SolverOptions)(solver)
     with under_key("output"):

@@ -1,5 +1,6 @@
 """Minimising on meshes that adapt until energy and radius meet an accuracy."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -55,9 +56,10 @@ def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) ->
     with log.timing("mesh"):
         mesh = _fitted_to_start(relaxer, mesh, order)
     first = _Stage(relaxer.starter.at, relaxer.first_stretch, relaxer)
+    expected = math.inf
     if order == 2 and relaxer.options.max_iterations > 0:
-        mesh, first = _fitted_to_state(first, mesh, accuracy)
-    last = adapt(partial(_round, accuracy), first, mesh, accuracy, order, built, log)
+        (mesh, first), expected = _fitted_to_state(first, mesh, accuracy), 2 * accuracy
+    last = adapt(partial(_round, accuracy), first, mesh, accuracy, order, built, log, expected)
     assert last.found is not None
     if last.is_settled:
         return replace(last.found, escapes=last.escapes)

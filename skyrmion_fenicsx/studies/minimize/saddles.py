@@ -61,8 +61,9 @@ def modes_from_below(
     if not below.converged or relaxer.options.saddles == "ignore":
         return None, None
     with relaxer.log.timing("analyse"):
-        found = softest_modes(below.energy, below.point, guess, bool(relaxer.built.film.accuracy))
-        return np.array([below.onto(space, mode) for mode in found.fields]), float(found.values[0])
+        is_sharp = relaxer.built.film.accuracy is not None
+        eigenvalue, modes = softest_modes(below.energy, below.point, guess, is_sharp)
+        return np.array([below.onto(space, mode) for mode in modes]), eigenvalue
 
 
 def confirmed(relaxer: Relaxer, settled: Settled, coarser: float | None) -> Settled:
@@ -95,7 +96,7 @@ def _on_finer_cells(relaxer: Relaxer, settled: Settled) -> float:
     again = brief.relax(replace(relaxed.level, space=finer), relaxed.onto(finer), is_rough=True)
     with relaxer.log.timing("analyse"):
         guess = np.array([relaxed.onto(finer, mode) for mode in settled.modes])
-        return float(softest_modes(again.energy, again.point, guess, is_sharp=True).values[0])
+        return softest_modes(again.energy, again.point, guess, is_sharp=True)[0]
 
 
 def _step_off(relaxed: Relaxed, mode: Floats) -> Floats | None:
