@@ -12,7 +12,7 @@ def has_options(prefix: str) -> bool:
 
 
 @contextmanager
-def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[PETSc.Options]:
+def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[None]:
     """Set the options for a block, except those that PETSc's database already has."""
     database = PETSc.Options(prefix)
     added = [name for name in options if not database.hasName(name)]
@@ -20,7 +20,7 @@ def petsc_options(prefix: str, options: Mapping[str, object]) -> Iterator[PETSc.
         # A bare flag means true, and unlike "true" it also switches on a viewer or a monitor.
         database[name] = None if options[name] is True else options[name]
     try:
-        yield database
+        yield
     finally:
         for name in added:
             database.delValue(name)

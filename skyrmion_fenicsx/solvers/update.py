@@ -79,7 +79,7 @@ class UpdateSolver:
         is_first = self._matrix is None
         self._matrix = space.assemble(self._energy.matrix, diagonal, into=self._matrix)
         try:
-            with petsc_options(_PREFIX, self._options) as database:
+            with petsc_options(_PREFIX, self._options):
                 if is_first:
                     ksp.setOptionsPrefix(_PREFIX)
                     ksp.setFromOptions()
@@ -91,7 +91,8 @@ class UpdateSolver:
                 ksp.setOperators(operator)
                 ksp.solve(right, solution)
                 if is_first:
-                    self.unused_options = [key for key in self._options if not database.used(key)]
+                    is_used = PETSc.Options().used  # which takes no prefix into account
+                    self.unused_options = [k for k in self._options if not is_used(_PREFIX + k)]
         except PETSc.Error as error:
             reason = " ".join(str(error).splitlines()[-1].split()[1:])
             raise InputError(f"PETSc refuses these options: {reason}", "solver.petsc") from None

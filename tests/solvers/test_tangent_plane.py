@@ -216,3 +216,11 @@ def test_frames_are_exact_at_and_near_the_poles(distance, angle, pole):
     u /= np.linalg.norm(u)
     basis = np.vstack([householder_frames(u)[0], u])
     assert basis @ basis.T == pytest.approx(np.eye(3), abs=1e-15)
+
+
+def test_only_an_option_that_petsc_did_not_use_is_warned_of():
+    film = sk.Film(sk.Disk(3), sk.Model(kappa=0.5, gamma=-2), mesh_size=0.3)
+    result = sk.minimize(film, petsc={"ksp_type": "cg", "ksp_tpye": "cg"})
+    assert [text for text in result.warnings if "PETSc" in text] == [
+        "PETSc did not use the option solver.petsc.ksp_tpye. Is it misspelt?"
+    ]
