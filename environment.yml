@@ -14,7 +14,7 @@ dependencies:
   - h5py>=3.11
   - matplotlib-base>=3.8.4
   - numpy>=2
-  - pillow
+  - pillow>=9
   - pint>=0.24.4
   - pydantic>=2.7
   - rich>=13

@@ -133,3 +133,9 @@ def test_the_critical_fields_of_the_lattice(demo):
     assert demo("lattice_phases")["critical_fields"]() == pytest.approx(
         (0.230215, 0.801318), rel=5e-3
     )
+
+
+def test_three_fields_tell_exchange_from_dmi(demo):
+    found = demo("fit_exchange_and_dmi")["result"].fit
+    for key, true in {"material.A": 15e-12, "material.D": 4e-3}.items():
+        assert abs(found.values[key] - true) < found.errors[key] < 0.2 * true

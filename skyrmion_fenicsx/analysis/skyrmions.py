@@ -11,7 +11,7 @@ from .. import parallel
 from ..arrays import Floats, Indices, Mask, Period, row_norm, wrapped
 from ..mesh.reference import QUARTERS
 from .domains import Domains
-from .radius import positive_moments, quartered
+from .radius import library, positive_moments, quartered
 
 # The helicity counts as constant if its mean cosine about the mean is above this: about ±25°.
 _STEADY = 0.9
@@ -44,6 +44,7 @@ def find_skyrmions(domains: Domains) -> tuple[Skyrmion, ...]:
     if not is_core.any():
         return ()
     space = domains.space
+    library.load(space.comm)
     moments = sum(_moments(domains, is_core & (domains.sign == sign), sign) for sign in (-1, 1))
     moments = parallel.totals(space.comm, np.asarray(moments)[is_core])
     centers = domains.center[is_core] + moments[:, 1:] / moments[:, :1]

@@ -3,7 +3,10 @@
 import numpy as np
 
 from ..arrays import Indices, Mask
+from ..native import Library
 from .space import Space
+
+library = Library(__file__, "components.c")
 
 
 def label_components(space: Space, colour: Indices | Mask) -> tuple[Indices, int]:
@@ -11,6 +14,7 @@ def label_components(space: Space, colour: Indices | Mask) -> tuple[Indices, int
 
     `colour` and the labels include the ghosts. Also gives the number of sets.
     """
+    library.load(space.comm)
     triangles = space.triangles
     start, end = triangles.ravel(), triangles[:, [1, 2, 0]].ravel()
     joined = colour[start] == colour[end]
@@ -27,8 +31,6 @@ def label_components(space: Space, colour: Indices | Mask) -> tuple[Indices, int
 
 
 def _components(start: Indices, end: Indices, size: int) -> tuple[int, Indices]:
-    from scipy.sparse import coo_array, csgraph
-
-    graph = coo_array((np.ones(len(start), dtype=bool), (start, end)), shape=(size, size))
-    count, labels = csgraph.connected_components(graph, directed=False)
-    return int(count), labels
+    labels = np.empty(size, dtype=np.int64)
+    links = start.astype(np.int64), end.astype(np.int64)
+    return library().label_sets(len(start), *links, size, labels), labels

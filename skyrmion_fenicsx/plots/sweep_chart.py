@@ -84,6 +84,9 @@ def _curves(axis: Axis, rows: list[Row]) -> Figure:
     for name, title, unit, factor in _STUDY_CURVES:
         if name in rows[0]:
             panels[title + unit * is_si] = _column(rows, name) * (factor if is_si else 1)
+    for name in rows[0]:
+        if name.startswith("fit_") and f"{name}_error" in rows[0]:
+            panels[f"{name.removeprefix('fit_')}, fitted" + " (SI)" * is_si] = _column(rows, name)
     if "frequency_0" in rows[0]:
         names = [name for name in rows[0] if name.startswith("frequency_")]
         spectrum = np.stack([_column(rows, name) for name in names], axis=1)
