@@ -88,6 +88,7 @@ def test_what_a_rank_reads_and_holds_falls_with_the_ranks(kind, folder):
         started(small, waves)
         with costs() as found[comm.size, "load"]:
             state = sk.load(path, comm=comm)
+            assert state.texture  # which several ranks find at once, and one only when asked
         with costs() as found[comm.size, "file"]:
             started(small, sk.initial.File(path))
         with costs() as found[comm.size, "state"]:
