@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -67,3 +68,8 @@ def launch(*arguments: object, ranks: int = 1, root: Path = ROOT) -> str:
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
     return done.stdout
+
+
+def peak_bytes() -> int:
+    """Of this process alone. `getrusage` would begin at the peak of the one that launched it."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])

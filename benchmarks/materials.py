@@ -2,7 +2,6 @@
 
 import json
 import math
-import resource
 import statistics
 import sys
 import time
@@ -13,7 +12,7 @@ import numpy as np
 
 import skyrmion_fenicsx as sk
 
-from .common import Figure, launch, medians
+from .common import Figure, launch, medians, peak_bytes
 
 COBALT = sk.Material(Ms=5.8e5, A=1.5e-11, K=8e5, D=3e-3, dmi="interfacial")
 START = sk.initial.Skyrmion(8e-9)
@@ -91,11 +90,11 @@ def _timed(film: "sk.Film", start: Any, **options: Any) -> tuple["sk.Result", np
 def _measure(kind: str, count: int) -> None:
     """Memory is the peak beyond that of the libraries and compiled forms."""
     sk.minimize(_stack(kind, 2, 6e-9), START)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_bytes()
     film = _stack(kind, count, 0.7e-9)
     result, times = _timed(film, sk.minimize(film, START, max_iterations=0))
     assert result.converged and len(result.skyrmions) == len(result.layers)
-    used = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
+    used = (peak_bytes() - before) / 1e6
     print(json.dumps([1e3 * statistics.median(times), used, result.iterations]))
 
 

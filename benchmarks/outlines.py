@@ -2,7 +2,6 @@
 
 import json
 import math
-import resource
 import statistics
 import sys
 import time
@@ -12,7 +11,7 @@ import numpy as np
 
 import skyrmion_fenicsx as sk
 
-from .common import Figure, launch
+from .common import Figure, launch, peak_bytes
 
 # A small and a large drawing, and one over the limit.
 COUNTS = {"vertices": (2_000, 20_000, 200_000), "holes": (300, 3_000, 30_000)}
@@ -63,7 +62,7 @@ def _measure(kind: str, count: int) -> None:
     _nodes("vertices", 200)  # loads them
     began = time.perf_counter()
     nodes = _nodes(kind, count)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = peak_bytes() / 1e6
     print(json.dumps({"nodes": nodes, "time": time.perf_counter() - began, "peak memory": peak}))
 
 

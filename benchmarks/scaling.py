@@ -2,7 +2,6 @@
 
 import json
 import math
-import resource
 import statistics
 import sys
 import tempfile
@@ -15,7 +14,7 @@ from mpi4py import MPI
 
 import skyrmion_fenicsx as sk
 
-from .common import START, Figure, cobalt_disk, counted, launch, size_for
+from .common import START, Figure, cobalt_disk, counted, launch, peak_bytes, size_for
 from .peers import our_everyday, our_films
 from .peers.comparisons import WIDE
 
@@ -130,7 +129,7 @@ def _measure(kind: str, nodes: float, folder: Path) -> None:
     result = sk.minimize(film, start, callback=lambda step: steps.append(step.iteration > 0))
     assert result.converged and result.texture == "skyrmion"
     result.save(folder / "state.vtkhdf")
-    peak = MPI.COMM_WORLD.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    peak = MPI.COMM_WORLD.allreduce(peak_bytes())
     figures = {"nodes": result.nodes, "ranks": result.ranks, "radius": result.radius}
     figures["verdict"] = result.stability.verdict
     if MPI.COMM_WORLD.rank == 0:
