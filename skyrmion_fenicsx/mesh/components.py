@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..arrays import Indices, Mask
-from ..native import Library
+from .native import library
 from .space import Space
-
-library = Library(__file__, "components.c")
 
 
 def label_components(space: Space, colour: Indices | Mask) -> tuple[Indices, int]:

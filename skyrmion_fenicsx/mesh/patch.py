@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..arrays import OPEN, Floats, Indices, Mask, Period, cross_2d, row_norm, wrapped
+from .native import library
 from .reference import shape_functions
 
 _CHUNK = 50_000
 # How far from its centre, in radii, a cell is a neighbour of points outside it.
 REACH = 1.5
-# A cell's rating for a point is above this if its corners enclose it, and above 0 if it is near.
-_INSIDE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,36 +89,12 @@ class Patch:
 
     def _locate(self, points: Floats) -> tuple[Indices, Floats]:
         """A cell's rating does not depend on the other cells, so parts of a mesh can compete."""
-        cells = np.zeros(len(points), dtype=np.int64)
-        best = np.full(len(points), -np.inf)
+        cells, ratings = np.empty(len(points), dtype=np.int64), np.empty(len(points))
         # Off any line of symmetry, so that rounding does not choose between mirrored cells.
-        nudged = points + self._extent * np.array([1e-7, 0.618e-7])
-        # Searched size by size: on a graded mesh the nearest centres may all be of small cells.
-        for members, tree, reach in self._trees:
-            open_, count = np.flatnonzero(best < _INSIDE), 2
-            while len(open_):
-                gaps, found = tree.query(nudged[open_], count, distance_upper_bound=reach)
-                is_near = found[:, 0] < len(members)
-                open_, gaps, found = open_[is_near], gaps[is_near], found[is_near]
-                candidates = members[np.where(found < len(members), found, found[:, :1])]
-                ratings = self._ratings(candidates, points[open_, None], gaps)
-                top = np.arange(len(open_)), ratings.argmax(axis=1)
-                better = ratings[top] > best[open_]
-                best[open_[better]] = ratings[top][better]
-                cells[open_[better]] = candidates[top][better]
-                open_, count = open_[(best[open_] < _INSIDE) & np.isfinite(gaps[:, -1])], 8 * count
-        far = np.flatnonzero(np.isinf(best))
-        for members, tree, _ in self._trees:
-            gaps, found = tree.query(nudged[far])
-            better = -gaps > best[far]
-            best[far[better]], cells[far[better]] = -gaps[better], members[found[better]]
-        return cells, best
-
-    def _ratings(self, cells: Indices, points: Floats, gaps: Floats) -> Floats:
-        """Higher the deeper a point lies, and among equals the nearer to the centre."""
-        depths, gaps = self._straight(cells, points).min(axis=-1), gaps / self.circles[1][cells]
-        outside = np.where(gaps < REACH, 1 / (2 - depths + 1e-3 * gaps), -np.inf)
-        return np.where(depths > -1e-9, 2 * _INSIDE + depths, outside)
+        nudge = self._extent * np.array([1e-7, 0.618e-7])
+        points = np.ascontiguousarray(points, dtype=np.float64)
+        library().locate(*self._tree, REACH, nudge, len(points), points, cells, ratings)
+        return cells, ratings
 
     def _follow_curves(self, cells: Indices, points: Floats, barycentric: Floats) -> None:
         """Correct `barycentric` for curved sides, by fixed-point iteration."""
@@ -152,12 +126,10 @@ class Patch:
         return centres, row_norm(corners - centres[:, None]).max(axis=1)
 
     @cached_property
-    def _trees(self) -> list[tuple[Indices, Any, float]]:
-        from scipy.spatial import KDTree
-
-        centres, radii = self.circles
-        classes = np.log2(radii.max() / radii).astype(int)
-        groups = [np.flatnonzero(classes == size) for size in np.unique(classes)]
-        return [
-            (g, KDTree(centres[g], balanced_tree=False), REACH * radii[g].max()) for g in groups
-        ]
+    def _tree(self) -> tuple[int, Floats, Floats]:
+        """The cells and the boxes of locating.c."""
+        count, corners = len(self.cells), self.points[self.cells[:, :3]].reshape(-1, 6)
+        cells = np.ascontiguousarray(np.column_stack([*self.circles, corners, np.arange(count)]))
+        boxes = np.empty((count // 2 + 1, 5))
+        library().grow_tree(count, cells, boxes)
+        return count, cells, boxes

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...parallel import failing_together, largest, totals
 from . import native
 from .cells import owned_cells
@@ -31,7 +31,8 @@ class StrayFieldCorrection:
     or a row with one for each sheet. Lengths are in the mesh's unit, and C is in its square.
 
     `period` is 0 along an open direction. Along a periodic one, `counts` can keep the `grid.shape`
-    of another operator, which makes C smooth in the period. Building and applying C are collective.
+    of another operator, which makes C smooth in the period. `window` keeps only some of the owned
+    cells, and an open grid passes `through` a given point. Building and applying C are collective.
     """
 
     def __init__(
@@ -44,17 +45,22 @@ class StrayFieldCorrection:
         bottoms: Sequence[float] | Floats | None = None,
         period: tuple[float, float] = (0.0, 0.0),
         counts: tuple[int, int] | None = None,
+        window: Mask | None = None,
+        through: Floats | None = None,
     ) -> None:
         comm: MPI.Comm = space.mesh.comm
         native.library.load(comm)
         with failing_together(comm):
             sheets = stacked(thickness, bottoms, spacing)
             cells = owned_cells(space, saturation, len(sheets.thickness))
-        self.grid = grid = covering_grid(comm, cells, spacing, period, counts)
+            local_nodes = space.dofmap.list[: len(cells.nodes)]
+            if window is not None:
+                cells, local_nodes = cells.only(window), local_nodes[window]
+        self.grid = grid = covering_grid(comm, cells, spacing, period, counts, through)
         scale = np.array([largest(comm, np.abs(column)) for column in cells.saturation.T])
 
         with failing_together(comm):
-            sides = charged_sides(cells, space.dofmap.list[: len(cells.nodes)])
+            sides = charged_sides(cells, local_nodes)
             kernel = split_kernel(sheets)
         edges = joined(comm, replace(sides, points=(sides.points - grid.origin) / spacing))
         near = NearField(comm, edges, kernel, grid.period / spacing) if len(edges.jump) else None

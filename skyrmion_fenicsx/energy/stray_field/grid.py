@@ -61,6 +61,7 @@ def covering_grid(
     spacing: float,
     period: tuple[float, float],
     counts: tuple[int, int] | None,
+    through: Floats | None = None,
 ) -> Grid:
     """The grid that holds the splines of all ranks' cells, centred on them along open axes."""
     lengths = np.array(period, dtype=np.float64)
@@ -77,6 +78,8 @@ def covering_grid(
     for axis in np.flatnonzero(periodic):
         shape[axis] = fast_length(shape[axis]) if counts is None else counts[axis]
     origin = np.where(periodic, low, (low + high - (shape - 1) * spacing) / 2)
+    if through is not None:
+        origin, shape = origin - (origin - through) % spacing, shape + 1
     # Rows that follow the mesh's partition leave most nodes where they are.
     overlap = totals(comm, box[1] - box[0] if len(box) else [0, 0]) / (high - low)
     return Grid(origin, spacing, (int(shape[0]), int(shape[1])), lengths, int(overlap.argmin()))

@@ -1,6 +1,7 @@
 """What the full stray field adds to the local one. Its operator is in `stray_field`."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..layout import Layout
 def correction(
     description: EnergyDescription, layouts: list[Layout], accuracy: float, cache: Cache
 ) -> Operator:
-    from ..stray_field import StrayFieldCorrection, fast_length, spacing_for
+    from ..stray_field import StrayFieldCorrection, fast_length, nested, spacing_for
 
     space, stack = layouts[0].space, description.stack
     thickness = stack.thickness
@@ -32,15 +33,16 @@ def correction(
 
     def build() -> Operator:
         saturation = [layout.by_cell(own) for layout, own in zip(layouts, strengths, strict=True)]
-        return StrayFieldCorrection(
+        on_grid = partial(
+            StrayFieldCorrection,
             space.vectors,
             np.stack(saturation, axis=1),
             [sheet.thickness for sheet in stack.sheets],
-            spacing,
             bottoms=[sheet.bottom for sheet in stack.sheets],
-            period=space.period,
-            counts=(counts[0], counts[1]) if any(space.period) else None,
         )
+        if any(space.period):
+            return on_grid(spacing, period=space.period, counts=(counts[0], counts[1]))
+        return nested(on_grid, space.vectors, spacing, smallest / spacing)
 
     if description.has_exact_media:
         places = tuple(layer.places for layer in description.compositions)
