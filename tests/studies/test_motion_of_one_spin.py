@@ -12,6 +12,7 @@ from skyrmion_fenicsx.discretisation import Discretisation
 from skyrmion_fenicsx.solvers import time_step
 from skyrmion_fenicsx.solvers.implicit_stage import StageSolver
 from skyrmion_fenicsx.solvers.moment import Moment
+from skyrmion_fenicsx.studies.evolve import study
 from skyrmion_fenicsx.studies.evolve.equation import Driving, equation_of
 from skyrmion_fenicsx.studies.starting import assembled
 
@@ -143,3 +144,30 @@ def test_a_model_has_its_own_unit_of_time():
     film = sk.Film(sk.Disk(1), sk.Model(kappa=0, mu=0, alpha=0.2), mesh_size=0.5)
     result = evolve(film, TILTED, 3.0, drives.Field(0.5), relax=False)
     assert result.mean_m == pytest.approx(precession(3 / GAMMA, 0.2, 0.5), abs=3e-3)
+
+
+def shaken(duration, accuracy):
+    """A field across the easy axis throws the spin from well to well, chaotically."""
+    material = sk.Material(Ms=5.8e5, A=1.5e-11, K=2.9e5, stray_field="none", alpha=0.02)
+    film = sk.Film(sk.Rectangle((4e-9, 4e-9)), material, accuracy=accuracy)
+    drive = drives.Field(B=(0.7, 0, 0), waveform=drives.Sine(frequency=15e9))
+    return evolve(film, sk.initial.Uniform(), duration, drive, rows=50, relax=False, tolerance=1e-2)
+
+
+def test_refining_gives_up_on_a_chaotic_motion_and_a_shorter_one_converges():
+    result = shaken(6e-10, 1e-2)
+    (warning,), error = result.warnings, result.dynamics.error_estimate
+    assert not result.converged and error > 0.3
+    assert f"0.01 cannot be met: the error is about {error:.2g} on {result.nodes:,}" in warning
+    assert "chaotic" in warning and "max_nodes" not in warning
+    # Four runs are the fewest that show it.
+    assert result.dynamics.tolerance == 1e-2 / 4**3
+    short = shaken(5e-11, 1e-2)
+    assert short.converged and not short.warnings
+
+
+def test_the_limit_on_runs_is_not_blamed_on_the_mesh(monkeypatch):
+    monkeypatch.setattr(study, "MOST_PASSES", 2)
+    result = shaken(5e-11, 1e-6)
+    (warning,) = result.warnings
+    assert not result.converged and "the last of 2 ever finer runs" in warning

@@ -182,3 +182,4 @@ def test_an_accuracy_is_met_or_said_to_be_missed():
     assert result.converged and error < 2 * result.dynamics.error_estimate < 6e-3
     short = evolve(film.replace(accuracy=1e-6, max_nodes=2500), SKYRMION, 1e-11, carried(100, 0.3))
     assert not short.converged and "cannot be met" in short.warnings[0]
+    assert "raise mesh.max_nodes" in short.warnings[0]

@@ -220,12 +220,15 @@ def _needed_refinement(settled: Settled) -> float:
 
 def _shortfall(accuracy: float, course: Course, nodes: int) -> str:
     error = f"about {course.errors[-1]:.2g}" if course.errors else "unknown"
-    cause = (
-        "Finer cells and steps do not bring the motions closer, as when it is chaotic or a "
-        "skyrmion collapses. Shorten the duration, or trust only averages."
-        if course.is_stalled
-        else "That is the size limit. Ask for less, or raise mesh.max_nodes."
-    )
+    if course.is_stalled:
+        cause = (
+            "Finer cells and steps do not bring the runs closer, as when the motion is chaotic or "
+            "a skyrmion collapses. Shorten the duration, or trust only averages."
+        )
+    elif course.number == MOST_PASSES:
+        cause = f"That is the last of {MOST_PASSES} ever finer runs. Ask for less."
+    else:
+        cause = "That is the size limit. Ask for less, or raise mesh.max_nodes."
     return (
         f"mesh.accuracy = {accuracy:g} cannot be met: the error is {error} on {nodes:,} nodes. "
         f"{cause}"
