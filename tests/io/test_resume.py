@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import time
+import tomllib
 
 import pytest
 import reference as ref
@@ -126,6 +127,29 @@ def test_changed_functions_are_not_resumed(folder):
         sweep(field=0.101, resume=True)
     with pytest.raises(sk.InputError, match="the start differs"):
         sweep(tilt=-0.1, resume=True)
+
+
+def test_a_fingerprint_may_differ_by_rounding_and_no_more(tmp_path):
+    def sweep(name, change, **options):
+        film = ref.cobalt_disk(0, field=lambda x: (0, 0.1 * (1 + change), 0), mesh_size=8e-9)
+        start, axis = sk.initial.Uniform(), sk.Sweep("material.K", [8e5, 9e5])
+        return sk.sweep(film, start, axis, out=tmp_path / name, pictures=False, **options)
+
+    def fingerprint(name):
+        (mark,) = tomllib.loads((tmp_path / name / "case.toml").read_text())["<given>"].values()
+        return float(mark)
+
+    first, rounded, _ = sweep("first", 0), sweep("rounded", 1e-6), sweep("changed", 1e-5)
+    gaps = [abs(fingerprint(name) / fingerprint("first") - 1) for name in ("rounded", "changed")]
+    assert 1e-7 < gaps[0] < 5e-7 < gaps[1] < 2e-6
+    with pytest.raises(sk.InputError, match="the field, the mesh or an added term differs"):
+        sweep("first", 1e-5, resume=True)
+    assert sweep("first", 1e-6, resume=True) == first != rounded
+    # The keys of a case get no such allowance.
+    film = ref.cobalt_disk(0, field=lambda x: (0, 0.1, 0), mesh_size=8e-9 * (1 + 1e-7))
+    axis = sk.Sweep("material.K", [8e5, 9e5])
+    with pytest.raises(sk.InputError, match=r"mesh\.size was"):
+        sk.sweep(film, sk.initial.Uniform(), axis, out=tmp_path / "first", resume=True)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
