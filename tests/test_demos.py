@@ -139,3 +139,14 @@ def test_three_fields_tell_exchange_from_dmi(demo):
     found = demo("fit_exchange_and_dmi")["result"].fit
     for key, true in {"material.A": 15e-12, "material.D": 4e-3}.items():
         assert abs(found.values[key] - true) < found.errors[key] < 0.2 * true
+
+
+def test_pinning_energy(demo, tmp_path):
+    found = demo("pinning_energy")
+    barrier = found["result"].barrier
+    assert barrier.forward == pytest.approx(barrier.reverse, rel=1e-2, abs=0)
+    for thumbnail in found["figure"].axes[1:]:
+        assert thumbnail.get_xlim() == pytest.approx((-40e-9, 40e-9), rel=0.05, abs=0)
+        places = [circle.center[0] * 1e9 for circle in thumbnail.patches[-2:]]
+        assert places == pytest.approx([-16, 16])
+    assert (tmp_path / "pinning_energy.png").exists()
