@@ -34,7 +34,8 @@ def bubble_radius(layer: Layer, field: float, disk: float, guess: float, step: f
     def hessian(theta: np.ndarray) -> np.ndarray:
         s, c, link = np.sin(theta), np.cos(theta), 2 * a * between / h
         local = 2 * (a / r + anisotropy * r) * (c**2 - s**2) - 4 * d * s * c + b * r * c
-        own = h * local + np.r_[link, 0] + np.r_[0, link] - s * (radial @ s) + c * (normal @ (c - 1))
+        own = h * local + np.r_[link, 0] + np.r_[0, link]
+        own += c * (normal @ (c - 1)) - s * (radial @ s)
         far = np.outer(c, c) * radial - np.outer(s, s) * normal
         return np.diag(own) - np.diag(link, 1) - np.diag(link, -1) + far
 

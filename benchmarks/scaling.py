@@ -14,6 +14,7 @@ from mpi4py import MPI
 
 import skyrmion_fenicsx as sk
 
+from .bubble import bubble_radius
 from .common import START, Figure, cobalt_disk, counted, launch, peak_bytes, size_for
 from .peers import our_everyday, our_films
 from .peers.comparisons import WIDE
@@ -71,6 +72,10 @@ def ten_microns() -> Iterator[Figure]:
     )
     name = "Peak GB over all ranks for the wide skyrmion in a disk 10 µm across, at 1e-2"
     yield Figure(name, run["bytes"] / 1e9, "< 8", detail)
+    coarse, fine = (bubble_radius(WIDE.layers[0], WIDE.field, 5e-6, 2e-7, h) for h in (1e-9, 5e-10))
+    radius = fine + (fine - coarse) / 3
+    detail = f"the radial equation gives {radius * 1e9:.2f} nm"
+    yield Figure("The error of its radius", run["radius"] / radius - 1, "within 1e-2", detail)
 
 
 def _memory(run: dict[str, Any], kind: str) -> Figure:

@@ -1,6 +1,7 @@
 """The `skyrmion` command. It loads FEniCSx only once there is work to do."""
 
 import errno
+import gc
 import io
 import os
 import signal
@@ -155,6 +156,7 @@ def main() -> None:
     # Help and usage errors come before MPI starts, and should also be printed once.
     if any(os.environ.get(name, "0") != "0" for name in _RANK_VARIABLES):
         sys.stdout = sys.stderr = _UNHEARD
+    gc.disable()  # until the libraries are loaded
     app(prog_name="skyrmion")
 
 
@@ -174,6 +176,9 @@ def _commands() -> Iterator[Any]:
             message = "out of memory while loading the libraries. Raise `ulimit -v`."
         print(f"error: {message}", file=sys.stderr)
         raise typer.Exit(FAILED) from None
+    if not gc.isenabled():  # what is loaded stays, and searching it for garbage is slow
+        gc.freeze()
+        gc.enable()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc would report it as a crash
     comm = MPI.COMM_WORLD
     try:

@@ -16,14 +16,11 @@ from ..arrays import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The blocks of the owned rows. Columns count the owned nodes, then `column_map`'s ghosts.
-
-    `blocks` is (size, size, count), since NumPy is slow on many small matrices.
-    """
+    """The blocks of the owned rows. Columns count the owned nodes, then `column_map`'s ghosts."""
 
     rows: Indices
     columns: Indices
-    blocks: Floats
+    blocks: Floats  # (count, size, size)
     column_map: Any
 
 
@@ -53,8 +50,8 @@ class BlockMatrix:
         rows = np.repeat(np.arange(self.owned, dtype=np.int32), counts)
         # Where the first row of each block stands, in runs of `size` values.
         first = np.arange(len(rows)) + (size - 1) * (np.cumsum(counts) - counts)[rows]
-        blocks = values.reshape(-1, size)[first[:, None] + counts[rows, None] * np.arange(size)]
-        blocks = np.ascontiguousarray(blocks.transpose(1, 2, 0))
+        runs = first[:, None] + counts.repeat(counts)[:, None] * np.arange(size)
+        blocks = values.reshape(-1, size).take(runs, axis=0)
         offsets = self.petsc.getOwnershipRanges() // size
         columns, column_map = local_columns(self.comm, columns[size * first] // size, offsets)
         return Entries(rows, columns, blocks, column_map)
@@ -84,9 +81,9 @@ def stacked(terms: Sequence[Term], sheets: int) -> BlockMatrix:
     sparse = {}
     for matrix in dict.fromkeys(term[3] for term in terms):
         entries = matrix.entries
-        kept = np.flatnonzero(entries.blocks.any(axis=(0, 1)) | (entries.rows == entries.columns))
+        kept = np.flatnonzero(entries.blocks.any(axis=(1, 2)) | (entries.rows == entries.columns))
         columns = entries.column_map.local_to_global(entries.columns[kept].astype(np.int32))
-        sparse[matrix] = entries.rows[kept].astype(np.int64), columns, entries.blocks[..., kept]
+        sparse[matrix] = entries.rows[kept].astype(np.int64), columns, entries.blocks[kept]
     keys = np.concatenate(
         [(sparse[m][0] * sheets + i) * width + sparse[m][1] * sheets + j for i, j, _, m in terms]
     )
@@ -94,9 +91,9 @@ def stacked(terms: Sequence[Term], sheets: int) -> BlockMatrix:
     blocks, end = np.zeros((len(keys), size, size)), 0
     for _, _, factor, matrix in terms:
         own = sparse[matrix][2]
-        start, end = end, end + own.shape[2]
+        start, end = end, end + len(own)
         # PETSc takes the blocks of a row as one dense array, so they go in column order.
-        blocks[position[start:end]] += factor * own.T
+        blocks[position[start:end]] += factor * own.mT
     rows, columns = (part.astype(PETSc.IntType) for part in np.divmod(keys, width))
     starts = np.searchsorted(rows, np.arange(sheets * first.owned + 1)).astype(PETSc.IntType)
     total = PETSc.Mat().create(first.comm)

@@ -9,9 +9,8 @@ from .. import parallel
 from ..arrays import Floats, Indices
 from ..mesh.space import with_ghosts
 from .blocks import BlockMatrix
+from .kernels import library
 from .nodal_energy import Operator
-
-_BLOCKS_AT_ONCE = 2048
 
 
 def householder_frames(u: Floats) -> Floats:
@@ -79,15 +78,8 @@ class TangentSpace:
         kept, starts, columns, on_diagonal = self._pattern(matrix)
         entries = matrix.entries
         frames = householder_frames(with_ghosts(entries.column_map, self._u))
-        frames = np.ascontiguousarray(frames.transpose(1, 2, 0))
-        # PETSc takes the blocks of a row as one dense array, so they go in column order.
-        blocks = np.empty((len(columns), 2, 2))
-        for first in range(0, len(columns), _BLOCKS_AT_ONCE):
-            chunk = slice(first, first + _BLOCKS_AT_ONCE)
-            which = chunk if kept is None else kept[chunk]
-            left, right = (frames.take(n[which], axis=2) for n in (entries.rows, entries.columns))
-            left = np.einsum("ikn,kln->iln", left, entries.blocks[..., which])
-            blocks[chunk] = np.einsum("iln,jln->jin", left, right).transpose(2, 0, 1)
+        blocks, ends = np.empty((len(kept), 2, 2)), (entries.rows, entries.columns)
+        library().reduce_blocks(len(kept), kept, *ends, entries.blocks, frames, blocks)
         if diagonal is not None:
             blocks[on_diagonal] += diagonal.transpose(0, 2, 1)
         if into is None:
@@ -110,7 +102,7 @@ class TangentSpace:
             is_kept = (rows >= 0) & (columns >= 0)
             counts = np.bincount(entries.rows[is_kept], minlength=self._owned)[self.free]
             self._patterns[matrix] = (
-                None if is_kept.all() else np.flatnonzero(is_kept),
+                np.flatnonzero(is_kept),
                 np.r_[0, np.cumsum(counts)].astype(PETSc.IntType),
                 columns[is_kept],
                 np.flatnonzero((rows == columns)[is_kept]),

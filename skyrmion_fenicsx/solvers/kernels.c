@@ -76,3 +76,17 @@ EXPORT void add_pairs(long pairs, long size, const float *rows, const double *we
     for (long i = 0; i < size; i++) v[i] += first * a[i] + second * b[i];
   }
 }
+
+/* QᵀAQ for the `kept` blocks of A. Each comes out in column order, as PETSc takes a row of them. */
+EXPORT void reduce_blocks(long count, const long *kept, const int *rows, const int *columns,
+                          const double *blocks, const double *frames, double *reduced) {
+  for (const long *k = kept; k < kept + count; k++) {
+    const double *block = blocks + 9 * *k, *left = frames + 6L * rows[*k];
+    for (int j = 0; j < 2; j++) {
+      const double *right = frames + 6L * columns[*k] + 3 * j;
+      double image[3] = {dot(block, right), dot(block + 3, right), dot(block + 6, right)};
+      *reduced++ = dot(left, image);
+      *reduced++ = dot(left + 3, image);
+    }
+  }
+}

@@ -55,6 +55,18 @@ def test_reference_skyrmions(name, accuracy):
     assert check(*FILMS[name], accuracy).order == 2
 
 
+@pytest.mark.parametrize(("strength", "size", "guess"), [(3.765, 200, 25), (3.75, 400, 20)])
+def test_a_soft_skyrmion_is_not_held_by_the_cells_made_for_its_start(strength, size, guess):
+    check(ref.cobalt(strength, "interfacial"), size * 1e-9, 0.0, guess * 1e-9, 1e-2)
+
+
+def test_cells_that_may_hold_a_soft_skyrmion_are_named_if_the_size_limit_keeps_them():
+    material = ref.cobalt(3.75, "interfacial")
+    result = skyrmion(sk.Film(sk.Disk(400e-9), material, accuracy=1e-2, max_nodes=15_000), 20e-9)
+    assert result.radius < 0.99 * radial.skyrmion(material, 400e-9, 38e-9)[1]
+    assert any("uneven cells" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("name", OTHER_FILMS)
 def test_other_materials(name):
     check(*OTHER_FILMS[name], 1e-3)

@@ -7,23 +7,24 @@ import numpy as np
 
 from ...analysis.skyrmions import circles, nearest_of
 from ...analysis.texture import Texture
-from ...arrays import Floats, Mask, Period, row_dot
+from ...arrays import Floats, Period, row_dot
 from ...energy.film_energy import FilmEnergy
 from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import SIDES
 from ..solution import Solution
+from .wide_walls import WIDE_RADIUS, WideWalls
 
 # By order. In the limit, the difference of the two levels is 3 and 15 times the finer one's error.
 _RATIO = {1: 2.2, 2: 7.0}
 _SAMPLED_RATIO = 1.0
+# The cells that hold a wide wall to 1% are still far from that limit.
+_WIDE_RATIO = 3.5
 # Errors of opposite sign can cancel in a difference, but not in a sum of local energies. These
 # fractions of that sum bound the differences from below; they are fitted to round skyrmions.
 _ENERGY_FLOOR = 0.3
 _RADIUS_FLOOR = {1: 0.01, 2: 0.1}
 # Fitted to round skyrmions too. It only saves a round, and decides nothing about a result.
 _NEXT_DEGREE = 0.65
-# In wall widths.
-_WIDE_RADIUS = 5
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def _error(
     )
     energy = shares.sum()
     if radius is not None:
-        weights, band = np.zeros(len(sizes)), wide_walls(fine)
+        weights, band = np.zeros(len(sizes)), WideWalls.of(fine).band
         for texture, sheets in zip(fine.textures, stack.layers, strict=True):
             if texture.skyrmions:
                 found = circles(texture.skyrmions)
@@ -106,26 +107,11 @@ def _error(
                 # On even cells a wide wall's error hardly changes as it moves. Beyond them, that
                 # of its tails changes within a wall width, and so pushes it R/Δ times as hard.
                 lever = found[which, 2] / width
-                is_tail = (lever > _WIDE_RADIUS) & (np.abs(gap + sizes / 2) < 10 * width) & ~band
+                is_tail = (lever > WIDE_RADIUS) & (np.abs(gap + sizes / 2) < 10 * width) & ~band
                 weights += np.where(is_tail, 2 * lever * local[:, sheets].mean(axis=1), near)
-        radius = float(radius / ratio)
+        radius = float(radius / (min(ratio, _WIDE_RATIO) if band.any() else ratio))
         shares = np.maximum(shares, shares_of(radius, weights))
     return ErrorEstimate(float(energy), radius), shares
-
-
-def wide_walls(solution: Solution) -> Mask:
-    """The coarse cells round the walls of skyrmions many wall widths across.
-
-    Such a wall costs little to move, and uneven cells would push it further than large ones do.
-    """
-    space, width = solution.space, solution.energy.description.wall_width
-    assert isinstance(space, Subdivision)
-    mesh, found = space.coarse, circles(solution.skyrmions)
-    found = found[found[:, 2] > _WIDE_RADIUS * width]
-    if not len(found):
-        return np.zeros(len(mesh.cells), dtype=bool)
-    distance, which = nearest_of(found[:, :2], mesh.centroids, space.period)
-    return np.abs(distance - found[which, 2]) < 3 * width + mesh.side_lengths.max(axis=1) / 2
 
 
 def convergence_ratio(energy: FilmEnergy) -> float:

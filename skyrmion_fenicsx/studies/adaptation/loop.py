@@ -8,13 +8,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices
 from ...discretisation import Discretisation, Level
 from ...errors import GridTooLarge
 from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ..study import Log
 from . import marking
+from .wide_walls import WideWalls
 
 _MOST_ROUNDS = 40
 # The estimate can fall a little short of the true error.
@@ -33,8 +34,8 @@ class Round[R]:
     shares: Floats | None = None
     # In place of that, how often to quarter each cell. With all zero, the round is repeated.
     marks: Indices | None = None
-    # Cells that are to stay alike in size.
-    band: Mask | None = None
+    # Round which the cells are to stay alike in size.
+    walls: WideWalls | None = None
 
 
 def adapt[R](
@@ -67,7 +68,7 @@ def adapt[R](
         result, marks = found.result, found.marks
         if found.shares is not None:
             marks = marking.quarterings(found.shares, accuracy / 2, order)
-            marks = marks if found.band is None else marking.evened(marks, mesh, found.band)
+            marks = marks if found.walls is None else found.walls.evened(marks)
             if found.error > last_error / 2:  # what is left may be the stray field's grid
                 grid_accuracy /= 4
             last_error = found.error

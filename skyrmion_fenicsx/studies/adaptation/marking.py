@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, normalised, row_dot, row_norm
+from ...arrays import Floats, Indices, normalised, row_dot, row_norm
 from ...io.starts import Directions
 from ...mesh.reference import lattice
 from ...mesh.refinement import refine
@@ -23,19 +23,6 @@ def quarterings(errors: Floats, target: float, order: int) -> Indices:
     last = best[min(int(np.searchsorted(np.cumsum(saved.ravel()[best]), needed)), len(best) - 1)]
     # A little below the last one, so that rounding does not part cells that a symmetry relates.
     return np.asarray((worth >= 0.99 * worth[last]).reshape(-1, len(steps)).sum(axis=1))
-
-
-def evened(marks: Indices, mesh: Triangulation, band: Mask) -> Indices:
-    """The marks, changed so that the cells of a `band` come out alike, as its finer ones would."""
-    if not band.any() or marks[band].mean() < 0.05:
-        return marks
-    levels = np.log2(mesh.areas[band]) / 2
-    wanted = np.quantile(levels - marks[band], 0.2)
-    even = marks.copy()
-    even[band] = np.floor(levels - wanted + 0.4).clip(min=0)
-    # Too few would leave the error as it is.
-    even[band] += even[band].mean() < 0.2
-    return even
 
 
 def refined(mesh: Triangulation, wanted: Indices, divisions: int, most_nodes: int) -> Triangulation:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays import Indices
 from ...discretisation import Level
 from ...io.starts import Directions
 from ...mesh import sizing
@@ -13,15 +14,16 @@ from ...mesh.subdivision import Subdivision
 from ...mesh.triangulation import Triangulation
 from ...model import starts
 from ..adaptation import marking
-from ..adaptation.estimation import estimate_error, foresee_error, largest_error, wide_walls
+from ..adaptation.estimation import estimate_error, foresee_error, largest_error
 from ..adaptation.loop import COARSER_GRID, MARGIN, Round, adapt
 from ..adaptation.transfer import carried_over
+from ..adaptation.wide_walls import WideWalls
 from .relaxation import Relaxed, Relaxer
 from .saddles import MOST_ESCAPES, Settled, confirmed, modes_from_below, settle
 
 # Each lets a skyrmion survive that is half as large.
 _MOST_RESCUES = 3
-_MOST_PREVIEWS = 6
+_MOST_PREVIEWS = 10
 # Enough to show where a state turns.
 _PREVIEW_TOLERANCE = 1e-7
 
@@ -39,6 +41,8 @@ class _Stage:
     rescues: int = 0
     # On the first round's coarser level, if it has been there already.
     preview: Relaxed | None = None
+    # Of the largest skyrmion in `directions`.
+    radius: float | None = None
 
     def after(self, relaxed: Relaxed) -> "_Stage":
         """All later states descend from this one."""
@@ -46,7 +50,8 @@ class _Stage:
         space, stretch = relaxed.level.space, relaxed.level.stretch
         assert isinstance(space, Subdivision)
         directions = carried_over(space, relaxed.sheets)
-        return replace(self, directions=directions, stretch=stretch, relaxer=relaxer)
+        radius = max((skyrmion.radius for skyrmion in relaxed.skyrmions), default=None)
+        return replace(self, directions=directions, stretch=stretch, relaxer=relaxer, radius=radius)
 
 
 def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) -> Settled:
@@ -63,6 +68,11 @@ def solve_to_accuracy(relaxer: Relaxer, mesh: Triangulation, accuracy: float) ->
     assert last.found is not None
     if last.is_settled:
         return replace(last.found, escapes=last.escapes)
+    if last.found.relaxed.converged and WideWalls.of(last.found.relaxed).is_uneven:
+        log.warn(
+            "the size limit left uneven cells at a wide skyrmion's wall. They can hold it in "
+            "place, so its radius may err by more than the estimate. Raise mesh.max_nodes."
+        )
     settled = settle(last.relaxer, last.found.relaxed, error=last.found.error)
     return replace(settled, escapes=last.escapes + settled.escapes)
 
@@ -95,8 +105,11 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
         )
         marks = marking.quarterings(shares, accuracy, low.space.order) > 0
         return Round(stage, marks=np.maximum(marking.where_reversed(stage.directions, mesh), marks))
+    walls = WideWalls.of(fine, stage.radius)
     if largest_error(error) > MARGIN * accuracy and fine.converged:
-        return Round(stage.after(fine), largest_error(error), shares, band=wide_walls(fine))
+        return Round(stage.after(fine), largest_error(error), shares, walls=walls)
+    if walls.is_uneven and fine.converged:
+        return Round(stage.after(fine), marks=walls.evened(_no_marks(mesh)))
     guess, coarser = modes_from_below(relaxer, coarse, fine.space)
     settled = settle(relaxer, fine, guess, error)
     settled = settled if settled.escapes else confirmed(relaxer, settled, coarser)
@@ -107,7 +120,11 @@ def _round(accuracy: float, low: Level, high: Level, stage: _Stage) -> Round[_St
     if stage.escapes >= MOST_ESCAPES:
         options = relaxer.options.replace(saddles="report")
         stage = replace(stage, relaxer=replace(relaxer, options=options))
-    return Round(stage.after(settled.relaxed), marks=np.zeros(len(mesh.cells), dtype=int))
+    return Round(stage.after(settled.relaxed), marks=_no_marks(mesh))
+
+
+def _no_marks(mesh: Triangulation) -> Indices:
+    return np.zeros(len(mesh.cells), dtype=np.int64)
 
 
 def _fitted_to_state(
@@ -126,11 +143,12 @@ def _fitted_to_state(
         if coarse.converged and not coarse.has_collapsed:
             with log.timing("analyse"):
                 error, shares = foresee_error(coarse)
+            marks = _no_marks(mesh)
             if largest_error(error) > MARGIN * accuracy:
                 marks = marking.quarterings(shares, accuracy / 2, 2)
-                marks = marking.evened(marks, mesh, wide_walls(coarse))
-                with log.timing("mesh"):
-                    finer = marking.refined(mesh, marks, 4, built.most_adapted_nodes)
+            marks = WideWalls.of(coarse, stage.radius).evened(marks)
+            with log.timing("mesh"):
+                finer = marking.refined(mesh, marks, 4, built.most_adapted_nodes)
         if finer is mesh:
             return mesh, replace(stage, preview=coarse)
         mesh, stage = finer, stage.after(coarse)
