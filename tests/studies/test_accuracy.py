@@ -137,3 +137,13 @@ def test_the_wide_skyrmion_with_its_full_stray_field(accuracy):
     stiffness = 2 * np.pi * result.radius * np.gradient(field, r[:, 0])[-1]
     expected = stiffness / (2 * np.pi * result.radius / width)
     assert result.stability.lowest_eigenvalue == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.parametrize(("strength", "size", "order"), [(3.73, 90e-9, 2), (4.5, 50e-9, 1)])
+def test_a_wide_skyrmion_keeps_the_default_mesh_only_if_that_is_good_enough(strength, size, order):
+    material = ref.cobalt(strength, "interfacial")
+    result = skyrmion(sk.Film(sk.Disk(size), material), 30e-9)
+    radius = radial.skyrmion(material, size, result.radius)[1]
+    assert radius > 27e-9  # over five wall widths
+    assert result.order == order
+    assert result.radius == pytest.approx(radius, rel=0.01)

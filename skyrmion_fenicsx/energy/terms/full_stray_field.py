@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...cache import Cache
+from ...parallel import largest
 from ...solvers.nodal_energy import Operator
 from ..description import EnergyDescription
 from ..layout import Layout
@@ -42,6 +43,9 @@ def correction(
         )
         if any(space.period):
             return on_grid(spacing, period=space.period, counts=(counts[0], counts[1]))
+        # No coarser grid suits a cell whose nodes are closer than twice that length.
+        if largest(space.comm, np.abs(space.signed_areas)) < (space.order * smallest) ** 2:
+            return on_grid(spacing)
         return nested(on_grid, space.vectors, spacing, smallest / spacing)
 
     if description.has_exact_media:

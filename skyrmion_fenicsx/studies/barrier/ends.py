@@ -10,9 +10,9 @@ from ...energy.film_energy import FilmEnergy
 from ...errors import InputError, SolverError
 from ...model import starts
 from ..minimize.adapted import solve_to_accuracy
-from ..minimize.levels import solve_on_levels
 from ..minimize.relaxation import Relaxed, Relaxer
 from ..minimize.saddles import Settled
+from ..minimize.study import settled_state
 from ..solution import Solution
 from ..starting import Starter
 from ..study import Continuation
@@ -48,11 +48,10 @@ def minimum_from(relaxer: Relaxer, key: str) -> Settled:
     built = relaxer.built
     with named(key):
         if built.film.accuracy is None:
-            settled = solve_on_levels(relaxer, Continuation())
+            settled = settled_state(relaxer, Continuation())
         else:
             assert built.hierarchy.coarse is not None
             settled = solve_to_accuracy(relaxer, built.hierarchy.coarse, _ACCURACY)
-    assert settled is not None
     found = settled.relaxed
     if not found.converged or (settled.stability and settled.stability.verdict == "saddle"):
         raise SolverError(

@@ -1,8 +1,11 @@
 """Minimising on a mesh of a given or a default size, each level starting from the one below."""
 
+from collections.abc import Callable
+
 from ...discretisation import Level
 from ...mesh.space import Space
 from ..adaptation.estimation import differences
+from ..adaptation.wide_walls import WIDE_RADIUS
 from ..study import Continuation
 from .relaxation import Relaxed, Relaxer
 from .result import Result, softest_mode_on
@@ -12,8 +15,10 @@ from .saddles import Settled, modes_from_below, settle
 DEFAULT_ACCURACY = 0.008
 
 
-def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
-    """None if the mesh is the default one, and turns out too coarse for this state."""
+def solve_on_levels(
+    relaxer: Relaxer, after: Continuation, adapted: Callable[[], Settled]
+) -> Settled:
+    """Gives what is `adapted` if the mesh is the default one, and too coarse for this state."""
     built, options, hierarchy = relaxer.built, relaxer.options, relaxer.built.hierarchy
     # A followed point keeps to the mesh of the one before.
     may_climb = hierarchy.divisions > 1 and options.max_iterations > 0 and after.followed is None
@@ -29,7 +34,10 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
         coarsest = 2.01 * max(built.default_size, hierarchy.size * is_checked)
         relaxed = below = None
         for divisions in [*hierarchy.below(coarsest), hierarchy.divisions]:
-            space, u, is_last = level(divisions), None, divisions == hierarchy.divisions
+            is_last = divisions == hierarchy.divisions
+            if is_checked and is_last and relaxed and _is_in_vain(relaxed, adapted):
+                return adapted()
+            space, u = level(divisions), None
             # A level too coarse to hold the state is no guide to the next.
             if relaxed is not None and not relaxed.has_collapsed:
                 u, stretch = relaxed.onto(space), relaxed.level.stretch
@@ -41,7 +49,7 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
             relaxed = relaxer.relax(Level(space, stretch=stretch), u, is_rough=is_rough)
         assert relaxed is not None
         if below is not None and _is_too_coarse(relaxer, below, relaxed):
-            return None
+            return adapted()
         if is_nested:
             if below is not None:
                 guess, _ = modes_from_below(relaxer, below, relaxed.space, guess)
@@ -56,6 +64,19 @@ def solve_on_levels(relaxer: Relaxer, after: Continuation) -> Settled | None:
     return settle(
         relaxer, relaxer.relax(Level(space, stretch=relaxer.first_stretch), earlier=earlier), guess
     )
+
+
+def _is_in_vain(below: Relaxed, adapted: Callable[[], Settled]) -> bool:
+    """Whether halving these cells would leave a wide skyrmion over 1% off, as it mostly does."""
+    width, found = below.energy.description.wall_width, below.skyrmions
+    is_wide = below.texture.name == "skyrmion" and all(
+        skyrmion.radius > WIDE_RADIUS * width for skyrmion in found
+    )
+    if below.space.order > 1 or not (is_wide and below.converged):
+        return False
+    better = adapted()
+    is_same = better.relaxed.converged and not better.escapes
+    return is_same and (differences(below, better.relaxed)[1] or 0.0) / 4 > 0.01
 
 
 def _is_too_coarse(relaxer: Relaxer, below: Relaxed, relaxed: Relaxed) -> bool:

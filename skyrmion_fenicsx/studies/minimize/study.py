@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -99,8 +99,10 @@ def settled_state(relaxer: Relaxer, after: Continuation) -> Settled:
     film, coarse = relaxer.built.film, relaxer.built.hierarchy.coarse
     was_adapted = (after.followed_summary or {}).get("error_estimate") is not None
     must_adapt = film.accuracy or (was_adapted and film.mesh_size is None)
-    settled = None if must_adapt else solve_on_levels(relaxer, after)
-    if settled is not None:
-        return settled
-    assert coarse is not None
-    return solve_to_accuracy(relaxer, coarse, film.accuracy or DEFAULT_ACCURACY)
+
+    @cache
+    def adapted() -> Settled:
+        assert coarse is not None
+        return solve_to_accuracy(relaxer, coarse, film.accuracy or DEFAULT_ACCURACY)
+
+    return adapted() if must_adapt else solve_on_levels(relaxer, after, adapted)
