@@ -8,10 +8,14 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+from dolfinx import la
 from dolfinx.common import IndexMap
 from petsc4py import PETSc
 
 from ..arrays import Floats, Indices
+from .kernels import library
+
+LANES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +39,16 @@ class BlockMatrix:
         self._input, self._output = petsc.createVecs()
 
     def __matmul__(self, field: Floats) -> Floats:
-        """A matrix of scalars acts on each component."""
+        """A matrix of scalars acts on each of up to three components."""
         if self._size == 1 and field.ndim == 2:
-            return np.stack([self @ component for component in field.T], axis=1)
+            return self._rows.times(field)
         self._input.array_w[:] = field.ravel()
         self.petsc.mult(self._input, self._output)
         return np.array(self._output.array_r).reshape(field.shape)
+
+    @cached_property
+    def _rows(self) -> "Rows":
+        return Rows(self.petsc)
 
     @cached_property
     def entries(self) -> Entries:
@@ -55,6 +63,38 @@ class BlockMatrix:
         offsets = self.petsc.getOwnershipRanges() // size
         columns, column_map = local_columns(self.comm, columns[size * first] // size, offsets)
         return Entries(rows, columns, blocks, column_map)
+
+
+class Rows:
+    """This rank's rows of a scalar matrix, and the padded field that they multiply."""
+
+    def __init__(self, matrix: Any) -> None:
+        starts, columns, self.values = matrix.getValuesCSR()
+        comm, self._ghosted = matrix.comm.tompi4py(), None
+        if comm.size == 1:
+            self.field = np.zeros((matrix.size[1], LANES))
+        else:
+            columns, column_map = local_columns(comm, columns, matrix.getOwnershipRangesColumn())
+            self._ghosted = la.vector(column_map, LANES)
+            self.field = self._ghosted.array.reshape(-1, LANES)
+        self.starts = starts.astype(np.int32, copy=False)
+        self._columns = columns.astype(np.int32, copy=False)
+
+    def times(self, field: Floats) -> Floats:
+        """Of a square matrix. Collective."""
+        (rows, width), kernels = field.shape, library()
+        assert width <= 3
+        padded, result = np.empty((rows, LANES)), np.empty(field.shape)
+        kernels.copy_rows(rows, width, width, np.ascontiguousarray(field), LANES, self.field)
+        kernels.add_product(*self.arguments(), 0, padded, 1, padded)
+        kernels.copy_rows(rows, width, LANES, padded, width, result)
+        return result
+
+    def arguments(self) -> tuple[Any, ...]:
+        """Collective, since it brings the field's ghosts up to date."""
+        if self._ghosted is not None:
+            self._ghosted.scatter_forward()
+        return len(self.starts) - 1, self.starts, self._columns, self.values, self.field
 
 
 def local_columns(comm: MPI.Comm, columns: Indices, offsets: Indices) -> tuple[Indices, Any]:

@@ -61,16 +61,18 @@ def _free_constants(energy: NodalEnergy) -> Iterator[Kernel]:
     if energy.pieces is None:
         return
     comm = energy.comm
-    ones = np.ones((len(energy.pieces), 1))
-    response = np.stack([energy.matrix @ (ones * axis) for axis in np.eye(3)], axis=1)
-    response += energy.shift[:, None, None] * np.eye(3)
-    response[energy.pinned] += np.eye(3)
+    count = len(energy.pieces)
+    responses = [energy.matrix @ np.tile(axis, (count, 1)) for axis in np.eye(3)]
+    held = energy.shift.copy()
+    held[energy.pinned] += 1
     diagonal = energy.matrix.petsc.getDiagonal().array.reshape(-1, 3)
     for piece in range(int(parallel.largest(comm, energy.pieces)) + 1):
         nodes = np.flatnonzero(energy.pieces == piece)
         counts = comm.allgather(len(nodes))
-        values, vectors = np.linalg.eigh(parallel.totals(comm, response[nodes].sum(axis=0)))
-        basis = vectors[:, values <= _FREE * parallel.total(comm, diagonal[nodes].sum())].T
+        is_in = (energy.pieces == piece).astype(float)
+        response = np.array([is_in @ each for each in responses]) + is_in @ held * np.eye(3)
+        values, vectors = np.linalg.eigh(parallel.totals(comm, response))
+        basis = vectors[:, values <= _FREE * parallel.total(comm, (is_in @ diagonal).sum())].T
         if len(basis):
             holds_anchor = comm.rank == np.flatnonzero(counts)[0]
             yield Kernel(nodes, basis, nodes[: int(holds_anchor)])

@@ -35,6 +35,11 @@ EXPORT double subtract(long nodes, const double *new, const double *old, double 
   return largest;
 }
 
+EXPORT void subtract_scaled(long nodes, const double *scale, const double *v, double *result) {
+  for (long n = 0; n < nodes; n++)
+    for (int c = 0; c < 3; c++) result[3 * n + c] -= scale[n] * v[3 * n + c];
+}
+
 /* The trapezoidal rule. On the sphere step·u = −½|step|², which removes the large normal part. */
 EXPORT double energy_change(long nodes, const double *u, const double *gradient,
                             const double *multiplier, const double *tangent, const double *new_u,

@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from dolfinx import la
 
 from ..arrays import Floats
-from .blocks import local_columns
+from .blocks import LANES, Rows
 from .kernels import library
 
 # Of Jacobi's step, with row sums: it needs no estimate, and acts alike on any number of ranks.
 DAMPING = 1.6
-_LANES = 4
 
 
 class Cycle:
@@ -19,13 +17,13 @@ class Cycle:
 
     def __init__(self, matrix: Any, prolongations: list[Any]) -> None:
         self._top = _level(matrix, prolongations)
-        self._right = np.zeros((matrix.getLocalSize()[0], _LANES))
+        self._right = np.zeros((matrix.getLocalSize()[0], LANES))
 
     def __call__(self, field: Floats) -> Floats:
         rows, width = field.shape
         result = np.empty((rows, width))
-        library().copy_rows(rows, width, width, np.ascontiguousarray(field), _LANES, self._right)
-        library().copy_rows(rows, width, _LANES, self._top(self._right), width, result)
+        library().copy_rows(rows, width, width, np.ascontiguousarray(field), LANES, self._right)
+        library().copy_rows(rows, width, LANES, self._top(self._right), width, result)
         return result
 
 
@@ -33,38 +31,16 @@ def _level(matrix: Any, prolongations: list[Any]) -> "_Smoothed | _Factored":
     return _Smoothed(matrix, prolongations) if prolongations else _Factored(matrix)
 
 
-class _Rows:
-    """This rank's rows of a matrix, and the field that they multiply, which `arguments` holds."""
-
-    def __init__(self, matrix: Any) -> None:
-        starts, columns, self.values = matrix.getValuesCSR()
-        comm, self._ghosted = matrix.comm.tompi4py(), None
-        if comm.size == 1:
-            self.field = np.zeros((matrix.size[1], _LANES))
-        else:
-            columns, column_map = local_columns(comm, columns, matrix.getOwnershipRangesColumn())
-            self._ghosted = la.vector(column_map, _LANES)
-            self.field = self._ghosted.array.reshape(-1, _LANES)
-        self.starts = starts.astype(np.int32, copy=False)
-        self._columns = columns.astype(np.int32, copy=False)
-
-    def arguments(self) -> tuple[Any, ...]:
-        """Collective, since it brings the field's ghosts up to date."""
-        if self._ghosted is not None:
-            self._ghosted.scatter_forward()
-        return len(self.starts) - 1, self.starts, self._columns, self.values, self.field
-
-
 class _Smoothed:
     def __init__(self, matrix: Any, prolongations: list[Any]) -> None:
         up = prolongations[0]
         self._below = _level(matrix.ptap(up), prolongations[1:])
-        self._matrix, self._up = _Rows(matrix), _Rows(up)
-        self._down = _Rows(up.transpose(type(up)()))
+        self._matrix, self._up = Rows(matrix), Rows(up)
+        self._down = Rows(up.transpose(type(up)()))
         own = self._matrix
         self._scale = DAMPING / np.add.reduceat(np.abs(own.values), own.starts[:-1])
-        self._coarse = np.zeros((up.getLocalSize()[1], _LANES))
-        self._result = np.zeros((len(self._scale), _LANES))
+        self._coarse = np.zeros((up.getLocalSize()[1], LANES))
+        self._result = np.zeros((len(self._scale), LANES))
 
     def __call__(self, right: Floats) -> Floats:
         kernels, x, coarse = library(), self._matrix.field, self._coarse
@@ -83,7 +59,7 @@ class _Factored:
     def __init__(self, matrix: Any) -> None:
         self._comm = comm = matrix.comm.tompi4py()
         self._own = slice(*matrix.getOwnershipRange())
-        self._counts = _LANES * np.diff(matrix.getOwnershipRanges())
+        self._counts = LANES * np.diff(matrix.getOwnershipRanges())
         whole = matrix if comm.size == 1 else matrix.getRedundantMatrix(comm.size)
         order, _ = whole.getOrdering("nd")
         starts, columns, values = whole.permute(order, order).getValuesCSR()
@@ -95,7 +71,7 @@ class _Factored:
         room = seen, lengths, np.zeros(size), first, first.copy()
         library().factorise(size, *pattern, values, parent, *room, *factor)
         self._arguments = size, order.getIndices().astype(np.int32), first, *factor
-        self._room, self._whole = np.zeros((2, size, _LANES))
+        self._room, self._whole = np.zeros((2, size, LANES))
 
     def __call__(self, right: Floats) -> Floats:
         if self._comm.size == 1:

@@ -44,8 +44,11 @@ class Hessian:
     multiplier: Floats
 
     def __call__(self, v: Floats) -> Floats:
-        product = self.matrix @ v - self.multiplier[:, None] * v
-        return product if self.correction is None else product + self.correction(v)
+        product = self.matrix @ v
+        library().subtract_scaled(len(v), self.multiplier, np.ascontiguousarray(v), product)
+        if self.correction is not None:
+            product += self.correction(v)
+        return product
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,6 @@ class UpdateSolver:
         self._energy = energy
         self._options = options
         self._space = TangentSpace(energy.matrix, energy.pinned)
-        self._find_kernels = KernelFinder(energy)
         self._matrix: Any = None
         self.unused_options: list[str] = []
 
@@ -97,6 +96,10 @@ class UpdateSolver:
             reason = " ".join(str(error).splitlines()[-1].split()[1:])
             raise InputError(f"PETSc refuses these options: {reason}", "solver.petsc") from None
         _check(ksp, may_stop_early=True)
+
+    @cached_property
+    def _find_kernels(self) -> KernelFinder:
+        return KernelFinder(self._energy)
 
     @cached_property
     def _step_ksp(self) -> Any:
