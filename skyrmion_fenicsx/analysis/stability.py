@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -102,18 +102,29 @@ def assess(
 
     `error` is the relative error of the radius on a graded mesh, whose grading holds a skyrmion.
     """
-    eigenvalue, modes = softest_modes(energy, point, guess, is_sharp)
+    eigenvalue, modes = softest_modes(energy, point, guess, is_sharp, error)
     return Stability.of(eigenvalue, flatness(energy, point, error)), modes
 
 
 def softest_modes(
-    energy: FilmEnergy, point: Point, guess: Floats | None = None, is_sharp: bool = False
+    energy: FilmEnergy,
+    point: Point,
+    guess: Floats | None = None,
+    is_sharp: bool = False,
+    error: float = 0.0,
 ) -> tuple[float, Floats]:
     """The lowest eigenvalue against the mass matrix, and rows of its mode and any as soft.
 
-    Unless `is_sharp`, it is found no more closely than this mesh can tell it from zero.
+    Unless `is_sharp`, it is found no more closely than this mesh can tell it from zero. Nor is it
+    once it has fallen too low for a minimum, since the only question left is that of a saddle.
     """
-    threshold = least_flatness(energy) if is_sharp else flatness(energy, point)
+    least = least_flatness(energy)
+    threshold = least if is_sharp else flatness(energy, point)
+    below_least = flatness(energy, point, error) if is_sharp else threshold
+
+    def size_of_zero(lowest: float) -> float:
+        return threshold if lowest > least else below_least
+
     starts = [] if guess is None else list(guess)
     if len(starts) <= 1:
         starts = [_first_guess(energy, point, starts[0] if starts else None)]
@@ -121,7 +132,7 @@ def softest_modes(
     m_z = parallel.bounds(energy.space.comm, point.u[:, 2:])
     if guess is None and np.ptp(m_z) > 1.5:
         starts += _wall_shifts(energy, point)
-    [found] = deque(_improving(energy, point, starts, threshold), maxlen=1)
+    [found] = deque(_improving(energy, point, starts, size_of_zero), maxlen=1)
     lowest = found.values[0]
     is_soft = lowest < _SOFT * energy.curvature and (is_sharp or lowest > threshold)
     kept = found.fields[: len(starts) if is_soft else 1].copy()
@@ -135,7 +146,8 @@ def rising_modes(
     known: list[Floats] = []
     while True:
         start = _first_guess(energy, point, None if known else guess, seed=len(known))
-        [found] = deque(_improving(energy, point, [start], energy.curvature, known), maxlen=1)
+        steps = _improving(energy, point, [start], lambda _: energy.curvature, known)
+        [found] = deque(steps, maxlen=1)
         yield float(found.values[0]), found.fields[0]
         known.append(found.fields[0])
 
@@ -144,13 +156,13 @@ def _improving(
     energy: FilmEnergy,
     point: Point,
     starts: Sequence[Floats],
-    threshold: float,
+    size_of_zero: Callable[[float], float],
     known: Sequence[Floats] = (),
 ) -> Iterator[Modes]:
     def allowed(values: Floats) -> Floats:
         # A value errs by the residual's square over its gap to the values beyond the block. The
         # block's own top may overstate that gap, so it counts only in part.
-        sizes = np.abs(values).clip(min=threshold)
+        sizes = np.abs(values).clip(min=size_of_zero(values[0]))
         squares = sizes * np.sqrt(sizes * sizes[-1]) / 10
         squares = squares.clip(max=(10 * _RESIDUAL * energy.curvature) ** 2)
         squares[0] = min(squares[0], (_RESIDUAL * energy.curvature) ** 2)
