@@ -49,7 +49,7 @@ BENCHMARKS = {
 }
 ON_REQUEST = {"four-million": scaling.four_million, "ten-microns": scaling.ten_microns}
 # Those that take --repeats.
-LONG = ("scaling", "ranks", "grid", "release")
+LONG = ("scaling", "ranks", "stray-ranks", "grid", "release")
 
 
 def main() -> None:

@@ -53,15 +53,15 @@ def four_million() -> Iterator[Figure]:
     yield _steps(runs)
 
 
-def stray_field_ranks() -> Iterator[Figure]:
-    one, two = (_run(STRAY, 5e5, count) for count in (1, 2))
+def stray_field_ranks(repeats: int = 5) -> Iterator[Figure]:
+    one, two = _median_runs((STRAY, 5e5, 1), (STRAY, 5e5, 2), repeats=repeats)
     for phase, target in (("total", "≥ 1.6"), ("solve", "")):
         name = f"One rank over two with the full stray field at {one['nodes']:,} nodes, {phase}"
         detail = ", and ".join(
             f"{run[phase]:.1f} s for {run['steps']} steps to {run['radius'] * 1e9:.4f} nm"
             for run in (one, two)
         )
-        yield Figure(name, one[phase] / two[phase], target, f"{detail}; {counted(1)}")
+        yield Figure(name, one[phase] / two[phase], target, f"{detail}; {counted(repeats)}")
 
 
 def ten_microns() -> Iterator[Figure]:

@@ -3,7 +3,7 @@
 SLEPc's version applies the operator up to three times for each new vector, and this one once.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -16,6 +16,7 @@ from .nodal_energy import NodalEnergy, Operator
 
 # Of the overlaps of unit vectors. Below it, one adds nothing to the others but rounding.
 _DEPENDENT = 1e-10
+_NUMBERS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ def lowest_modes(
     """Ever better modes, one for each independent start, at right angles to the `known` ones.
 
     They have converged when each residual r has r·P⁻¹r within what is `allowed` for the values.
+    Each overwrites the one before.
     """
     comm = energy.comm
 
@@ -50,16 +52,21 @@ def lowest_modes(
 
     held = [(v, tangent(mass(v))) for v in known]
 
-    def with_images(fields: Sequence[Floats] | Floats) -> Floats:
-        """Rows of a field, the operator times it, and the mass times it."""
-        rows = np.empty((len(fields), 3, *u.shape))
-        for row, v in zip(rows, fields, strict=True):
+    # Rows of a field, the operator times it, and the mass times it.
+    room = np.empty((3 * len(starts), 3, u.size))
+
+    def extended(length: int, fields: Iterable[Floats]) -> Floats:
+        for v in fields:
             for mode, weighted in held:
                 v = v - parallel.dot(comm, weighted, v) * mode
-            row[0], row[1], row[2] = v, operator(v), mass(v)
-        return rows.reshape(len(fields), 3, u.size)
+            row = room[length].reshape(3, *u.shape)
+            row[0] = v
+            row[1] = operator(v)
+            row[2] = mass(v)
+            length += 1
+        return room[:length]
 
-    basis, count = with_images([tangent(start) for start in starts]), len(starts)
+    basis, count = extended(0, map(tangent, starts)), len(starts)
     is_active = np.zeros(0, dtype=bool)
     while True:
         sums = basis[:, 0] @ basis[:, 1].T, basis[:, 0] @ basis[:, 2].T
@@ -67,7 +74,7 @@ def lowest_modes(
         count = len(values)
         # With the modes goes the last step of those that still move.
         steps = (mixes * (np.arange(len(basis)) >= count))[np.flatnonzero(is_active)]
-        basis = np.tensordot(np.concatenate([mixes, steps]), basis, 1)
+        basis = _mixed_in_place(np.concatenate([mixes, steps]), basis)
         fields, products, weighted = basis[:count].reshape(count, 3, *u.shape).swapaxes(0, 1)
 
         searches, sizes = [], []
@@ -81,7 +88,16 @@ def lowest_modes(
         yield Modes(values, fields, products, not is_active.any())
         if not is_active.any():
             return
-        basis = np.concatenate([basis, with_images(list(compress(searches, is_active)))])
+        basis = extended(len(basis), compress(searches, is_active))
+
+
+def _mixed_in_place(mixes: Floats, basis: Floats) -> Floats:
+    """A copy of the basis would be the peak of a whole run's memory."""
+    flat = basis.reshape(len(basis), basis[0].size)
+    for first in range(0, flat.shape[1], _NUMBERS_AT_ONCE):
+        part = flat[:, first : first + _NUMBERS_AT_ONCE]
+        part[: len(mixes)] = mixes @ part
+    return basis[: len(mixes)]
 
 
 def _ritz(count: int, stiffness: Floats, overlap: Floats) -> tuple[Floats, Floats]:
