@@ -131,7 +131,12 @@ def softest_modes(
     # A lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
     m_z = parallel.bounds(energy.space.comm, point.u[:, 2:])
     if guess is None and np.ptp(m_z) > 1.5:
-        starts += _wall_shifts(energy, point)
+        # It goes ahead of them: in a block, a stiff mode that is not yet the lowest is left rough.
+        for found in _improving(energy, point, starts, size_of_zero):
+            if found.values[0] < _SOFT * energy.curvature:
+                break
+        starts = [found.fields[0].copy(), *_wall_shifts(energy, point)]
+        del found
     [found] = deque(_improving(energy, point, starts, size_of_zero), maxlen=1)
     lowest = found.values[0]
     is_soft = lowest < _SOFT * energy.curvature and (is_sharp or lowest > threshold)

@@ -164,3 +164,10 @@ def test_petsc_options_reach_the_check_of_stability(tmp_path):
         database.delValue("eps_view")
     assert result.stability.lowest_eigenvalue == pytest.approx(0.0593, rel=2e-2)
     assert "EPS Object: (stability_)" in (tmp_path / "view").read_text()
+
+
+def test_the_shifts_of_a_target_do_not_hide_its_softest_mode():
+    first = sk.minimize(cobalt_disk(7, mesh_size=2e-9), sk.initial.Target(14e-9))
+    result = sk.minimize(cobalt_disk(7, mesh_size=1e-9, order=2), first)
+    assert result.texture == "target"
+    assert result.stability.lowest_eigenvalue == pytest.approx(0.0978, rel=5e-3)
