@@ -131,9 +131,9 @@ def softest_modes(
     # A lone vector can settle on a skyrmion's breathing, and miss its far softer shifts.
     m_z = parallel.bounds(energy.space.comm, point.u[:, 2:])
     if guess is None and np.ptp(m_z) > 1.5:
-        # It goes ahead of them: in a block, a stiff mode that is not yet the lowest is left rough.
+        # It goes ahead of them: in a block, a mode that is not yet the lowest is left rough.
         for found in _improving(energy, point, starts, size_of_zero):
-            if found.values[0] < _SOFT * energy.curvature:
+            if found.values[0] < threshold:
                 break
         starts = [found.fields[0].copy(), *_wall_shifts(energy, point)]
         del found

@@ -171,3 +171,16 @@ def test_the_shifts_of_a_target_do_not_hide_its_softest_mode():
     result = sk.minimize(cobalt_disk(7, mesh_size=1e-9, order=2), first)
     assert result.texture == "target"
     assert result.stability.lowest_eigenvalue == pytest.approx(0.0978, rel=5e-3)
+
+
+def test_the_sliding_of_a_helix_does_not_hide_that_it_turns_freely():
+    def helix(x):
+        """Three turns across the disk, with a wall through its middle."""
+        angle = 2 * np.pi * x[0] / 27e-9
+        return 0, np.cos(angle), np.sin(angle)
+
+    result = helix
+    for order, size in ((1, 2e-9), (1, 1e-9), (2, 2e-9)):
+        result = sk.minimize(cobalt_disk(7, mesh_size=size, order=order), result)
+    assert result.stability.verdict == "degenerate"
+    assert abs(result.stability.lowest_eigenvalue) < 1e-4
